@@ -105,7 +105,7 @@ class Problem:
 
     def __getstate__(self) -> dict[str, Any]:
         """For a cluster, which needs only the columns that the model reads."""
-        predictors = Predictors(*(design.for_saving() for design in self.predictors.designs))
+        predictors = Predictors(*(design.trimmed() for design in self.predictors.designs))
         return {**vars(self), "predictors": predictors}
 
     def with_options(self, options: Options) -> Problem:

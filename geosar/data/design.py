@@ -72,7 +72,8 @@ class Design:
         names = [name for factor in self.formula.factors for name in factor.columns]
         return list(dict.fromkeys([*names, *self.extra_columns.values()]))
 
-    def for_saving(self) -> Design:
+    def trimmed(self) -> Design:
+        """With only the columns that the model reads: for a model file, or to send to a worker."""
         return replace(self, layer=self.layer.keeping([*self.formula.columns, *self.extra_columns.values()]))
 
     @property

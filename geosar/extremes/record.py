@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -40,9 +40,6 @@ class Record:
     def labels(self) -> pd.Index:
         """What the user calls the sites."""
         return site_labels(self.layer, self.id)[self.rows]
-
-    def for_saving(self) -> Record:
-        return replace(self, layer=self.layer.keeping([] if self.id is None else [self.id]))
 
 
 def read_record(

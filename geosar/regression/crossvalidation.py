@@ -91,7 +91,7 @@ def cross_validate(
         make: Any = make_search if select else make_request
         design, fitter = make(layer, read_formula(layer, formula, y, x), **fit_options)
         fold, labels = assign_folds(design, folds, blocks, seed)
-        trial = _Trial(design.for_saving(), fitter, fold, labels, list(levels), method)
+        trial = _Trial(design.trimmed(), fitter, fold, labels, list(levels), method)
         with stage(0, 1, "Cross-validating"):
             outcomes = run_all(_run_fold, trial, range(len(labels)), executor)
         values = np.empty((1 + 2 * len(levels), len(fold)))

@@ -101,7 +101,7 @@ class Search:
                 )
                 notes.append(own)
         with stage(0.15, 1, "Searching"):
-            paths = run_all(walk, (design.for_saving(), linked, plan), range(len(linked)), executor)
+            paths = run_all(walk, (design.trimmed(), linked, plan), range(len(linked)), executor)
         names = [weights._rule.describe(weights._places.unit) for weights in linked]
         names = [name if names.count(name) == 1 else f"{name} ({i + 1})" for i, name in enumerate(names)]
         fits = [(i, path.fitted(design, linked[i], plan, law)) for i, path in enumerate(paths) for law in plan.laws]

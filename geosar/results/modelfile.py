@@ -6,7 +6,7 @@ import io
 import json
 import math
 import zipfile
-from collections.abc import Callable, Mapping
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -17,43 +17,56 @@ from ..errors import Cancelled, ModelFileError, collecting
 from ..running import memory
 from ..running.files import PathLike, replacing
 from ..version import __version__
-from .records import Reader, Writer
+from .schema import Reader, Schema, UnknownKey, Writer
 
-FORMAT = 1
+FORMAT = 2
 _MANIFEST = "model.json"
 _MOST_COMPRESSION = 200  # we write without any; this allows for a file that was zipped again
 
-# For each older format, a function that turns its manifest into the next format's.
-_MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {}
+# Each family, and the format that brought it. Its package's `saved.MODEL` states its part of the file.
+_FAMILIES = {
+    "regression": 1,
+    "bayes": 1,
+    "counts": 1,
+    "extremes": 1,
+}
 
 
 def write_model(path: PathLike, family: str, result: Any) -> None:
-    writer = Writer()
-    manifest = {"application": "geosar", "format_version": FORMAT, "written_by": __version__, "family": family}
-    manifest["model"] = writer.write(result)
+    writer = Writer(_FAMILIES[family])
+    model = _schema(family).write(result, writer)
+    manifest = {"application": "geosar", "format_version": writer.format, "written_by": __version__, "family": family}
     with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
-        archive.writestr(zipfile.ZipInfo(_MANIFEST), json.dumps(manifest, allow_nan=False))
+        archive.writestr(zipfile.ZipInfo(_MANIFEST), json.dumps({**manifest, "model": model}, allow_nan=False))
         for i, array in enumerate(writer.arrays):
             with archive.open(zipfile.ZipInfo(f"{i}.npy"), "w", force_zip64=True) as member:
                 np.lib.format.write_array(member, array, version=(1, 0), allow_pickle=False)
 
 
-def read_model(path: PathLike, families: Mapping[str, type]) -> Any:
+def read_model(path: PathLike) -> Any:
     name = repr(Path(path).name)
     try:
         with _open(Path(path).expanduser(), name) as archive:
             manifest = _manifest(archive, name)
-            if manifest["family"] not in families:
+            if manifest["family"] not in _FAMILIES:
                 raise ModelFileError(f"{name} holds a kind of model that only a newer geosar knows. Upgrade geosar.")
-            result = Reader(lambda i: _array(archive, i)).read(families[manifest["family"]], manifest["model"])
+            result = _schema(manifest["family"]).read(manifest["model"], Reader(lambda i: _array(archive, i)))
         # Parts that do not fit each other show here, and not in the middle of the user's work.
         with collecting(quiet=True), np.errstate(all="ignore"):
             result._verify()
         return result
     except (ModelFileError, Cancelled):
         raise
+    except UnknownKey as key:
+        raise ModelFileError(
+            f"{name} holds {str(key)[:40]!r}, which only a newer geosar knows. Upgrade geosar."
+        ) from None
     except Exception as error:
         raise ModelFileError(f"The model file {name} is damaged: {str(error)[:200]}") from error
+
+
+def _schema(family: str) -> Schema:
+    return import_module(f"..{family}.saved", __package__).MODEL
 
 
 def _open(path: Path, name: str) -> zipfile.ZipFile:
@@ -84,8 +97,6 @@ def _manifest(archive: zipfile.ZipFile, name: str) -> dict[str, Any]:
             f"{name} was written by a newer geosar, in format {version}; this one reads up to format {FORMAT}. "
             "Upgrade geosar."
         )
-    for older in range(version, FORMAT):
-        manifest = _MIGRATIONS[older](manifest)
     return manifest
 
 

@@ -61,11 +61,7 @@ class Parameter:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result(Reportable):
-    """An immutable fitted model.
-
-    A family subclasses this with further fields. The fields, less their underscores, are the model
-    file's format: a new one needs a default, and any other change needs a migration.
-    """
+    """An immutable fitted model: what the results of every family have in common."""
 
     _FAMILY: ClassVar[str]
 

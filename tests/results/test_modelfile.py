@@ -4,12 +4,13 @@ import io
 import json
 import zipfile
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import geosar
-from geosar.results import records
+from geosar.results import modelfile, schema
 
 SAMPLES = Path(__file__).parents[1] / "reference" / "models"
 
@@ -143,8 +144,43 @@ def test_a_failed_save_harms_nothing(saved, monkeypatch):
     def full_disk(*args, **kwargs):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(records.np.lib.format, "write_array", full_disk)
+    monkeypatch.setattr(np.lib.format, "write_array", full_disk)
     with pytest.raises(geosar.GeosarError, match="No space left"):
         fit.save(saved)
     assert saved.read_bytes() == before
     assert list(saved.parent.iterdir()) == [saved]
+
+
+def test_a_file_has_the_lowest_format_that_holds_it():
+    struct = schema.Struct(
+        SimpleNamespace,
+        model=schema.word("old", since={"new": 2}),
+        extra=schema.Key(schema.NUMBER, since=2, default=0.0),
+    )
+    for model, extra, format in (("old", 0.0, 1), ("new", 0.0, 2), ("old", 1.5, 2)):
+        value, writer = SimpleNamespace(model=model, extra=extra), schema.Writer()
+        stored = struct.write(value, writer)
+        assert (writer.format, "extra" in stored) == (format, bool(extra))
+        assert struct.read(stored, schema.Reader(writer.arrays.__getitem__)) == value
+
+
+@pytest.mark.parametrize("sample", sorted(SAMPLES.glob("*.geosar")), ids=lambda path: path.stem)
+def test_a_sample_is_saved_again_in_its_own_format_with_its_own_keys(sample, tmp_path):
+    """The first release answers a higher format with "upgrade", but an unknown key in format 1 with "damaged"."""
+
+    def keys(node):
+        if isinstance(node, dict):
+            return {key: keys(item) for key, item in node.items()}
+        return [keys(item) for item in node if isinstance(item, dict)] if isinstance(node, list) else None
+
+    geosar.load(sample).save(tmp_path / "m")
+    before, after = (json.loads(members(path)["model.json"]) for path in (sample, tmp_path / "m"))
+    assert after["format_version"] == before["format_version"] == int(sample.stem.rpartition("-")[2])
+    assert after["format_version"] <= modelfile.FORMAT
+    assert keys(after) == keys(before)
+
+
+def test_an_unknown_key_asks_for_an_upgrade(saved):
+    replace_text(saved, '"robust": false', '"robust": false, "novelty": 1')
+    with pytest.raises(geosar.GeosarError, match="'novelty'.*Upgrade geosar"):
+        geosar.load(saved)

@@ -1,0 +1,58 @@
+"""A Bayesian model's part of a model file. A key, once released, keeps its name and its meaning."""
+
+from __future__ import annotations
+
+from ..results.saved import DESIGN, GRAPH, RESULT, VARIANCE
+from ..results.schema import ARRAY, FLAG, INTEGER, NUMBER, Key, Struct, optional, pair, word
+from .criteria import Criteria, Criterion
+from .options import Options
+from .posterior import Posterior
+from .prior import Prior
+from .priors import Law
+from .problem import Problem
+from .result import BayesResult
+
+_OPTIONS = Struct(
+    Options,
+    model=word("sar", "car", "isar", "icar", "ols"),
+    family=word("gaussian", "poisson", "binomial"),
+    link=word("identity", "log", "logit", "probit"),
+    nugget=FLAG,
+    variance=VARIANCE,
+    restricted=FLAG,
+)
+
+_VARIANCE_PRIOR = Struct(
+    Law, kind=word("inverse gamma", "half-Cauchy", "half-normal"), scale=NUMBER, shape=NUMBER, on=word("sd", "variance")
+)
+
+_PRIOR = Struct(
+    Prior,
+    mean=ARRAY,
+    root=ARRAY,
+    beta_variance=optional(NUMBER),
+    spatial=optional(pair(NUMBER)),
+    sigma2=optional(_VARIANCE_PRIOR),
+    nugget=optional(_VARIANCE_PRIOR),
+)
+
+_POSTERIOR = Struct(
+    Posterior,
+    problem=Struct(Problem, design=DESIGN, weights=GRAPH, options=_OPTIONS),
+    prior=_PRIOR,
+    draws=ARRAY,
+    sweeps=INTEGER,
+    kept=ARRAY,
+    field=ARRAY,
+    noise=optional(ARRAY),
+)
+
+_CRITERION = Struct(Criterion, value=NUMBER, parameters=NUMBER, conditional=FLAG)
+
+MODEL = Struct(
+    BayesResult,
+    **RESULT,
+    posterior=Key(_POSTERIOR, "_posterior"),
+    criteria=Key(Struct(Criteria, dic=_CRITERION, waic=_CRITERION, unsteady=INTEGER), "_criteria"),
+    seed=Key(INTEGER, "_seed"),
+)

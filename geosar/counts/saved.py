@@ -1,0 +1,42 @@
+"""A count model's part of a model file. A key, once released, keeps its name and its meaning."""
+
+from __future__ import annotations
+
+from ..results.saved import DESIGN, GRAPH, RESULT
+from ..results.schema import ARRAY, FLAG, INTEGER, NUMBER, Key, Struct, optional, several, word
+from .fitted import Fitted
+from .lattice import Lattice
+from .options import Options
+from .problem import Predictors, Problem
+from .result import CountResult
+
+_OPTIONS = Struct(
+    Options,
+    innovation=word("poisson", "negbin", "lindley", "cmp", "pig"),
+    directions=several(word("vertical", "horizontal", "diagonal")),
+    shared=FLAG,
+    origin=word("northwest", "northeast", "southwest", "southeast"),
+)
+
+_LATTICE = Struct(Lattice, anchor=ARRAY, steps=ARRAY, correction=ARRAY, span=NUMBER, meridian=optional(NUMBER))
+
+_PROBLEM = Struct(
+    Problem,
+    options=_OPTIONS,
+    predictors=Struct(Predictors, design=DESIGN, alpha_design=optional(DESIGN)),
+    inner=ARRAY,
+    lattice=optional(_LATTICE),
+    weights=optional(GRAPH),
+)
+
+_FITTED = Struct(Fitted, problem=_PROBLEM, beta=ARRAY, thinning=ARRAY, dispersion=optional(NUMBER))
+
+MODEL = Struct(
+    CountResult,
+    **RESULT,
+    fitted=Key(_FITTED, "_fitted"),
+    loglik=Key(NUMBER, "_loglik"),
+    penalty=Key(NUMBER, "_penalty"),
+    null_loglik=Key(NUMBER, "_null_loglik"),
+    seed=Key(INTEGER, "_seed"),
+)

@@ -1,0 +1,57 @@
+"""An extremes model's part of a model file. A key, once released, keeps its name and its meaning."""
+
+from __future__ import annotations
+
+from ..results.saved import GRAPH, LAYER, RESULT
+from ..results.schema import ARRAY, FLAG, INTEGER, NUMBER, TEXT, Key, Struct, optional, word
+from .bootstrap import Replicates
+from .estimate import Estimate, Options, Sweep
+from .margins import Margins
+from .record import Record
+from .result import ExtremesResult
+
+_MARGINS = word("rank", "gpd", "frechet")
+
+_RECORD = Struct(
+    Record,
+    layer=Key(LAYER, lambda record: record.layer.keeping([] if record.id is None else [record.id])),
+    rows=ARRAY,
+    values=ARRAY,
+    name=TEXT,
+    id=optional(TEXT),
+    per_year=optional(NUMBER),
+    empty_times=INTEGER,
+)
+
+_OPTIONS = Struct(
+    Options,
+    margins=_MARGINS,
+    quantile=NUMBER,
+    tail_quantile=NUMBER,
+    bias_correct=FLAG,
+    rho=optional(NUMBER),
+    bootstrap=INTEGER,
+    block=INTEGER,
+)
+
+_ESTIMATE = Struct(
+    Estimate,
+    rho=NUMBER,
+    bias=NUMBER,
+    margins=Struct(Margins, kind=_MARGINS, threshold=ARRAY, scale=ARRAY, shape=ARRAY),
+    raw=ARRAY,
+    extremes=INTEGER,
+    sweep=Struct(Sweep, quantiles=ARRAY, corrected=ARRAY, uncorrected=ARRAY),
+    coincidence=NUMBER,
+    run_share=NUMBER,
+    replicates=optional(Struct(Replicates, rho=ARRAY, bias=ARRAY, counts=ARRAY, block=INTEGER)),
+)
+
+MODEL = Struct(
+    ExtremesResult,
+    **RESULT,
+    record=Key(_RECORD, "_record"),
+    weights=Key(GRAPH, "_weights"),
+    options=Key(_OPTIONS, "_options"),
+    estimate=Key(_ESTIMATE, "_estimate"),
+)

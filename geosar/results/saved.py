@@ -1,0 +1,81 @@
+"""The parts of a model file that all families share. A key, once released, keeps its name and its meaning."""
+
+from __future__ import annotations
+
+from ..data.design import Design
+from ..data.formula import Factor, Formula, Term
+from ..data.layer import Layer
+from ..data.places import Places
+from ..weights.rule import Rule
+from ..weights.weights import Weights
+from .containers import GEOMETRY, INDEX, SPARSE, TABLE
+from .result import Parameter
+from .schema import ARRAY, FLAG, INTEGER, NUMBER, TEXT, Key, Struct, by_name, later, optional, several, word
+
+PLACES = Struct(Places, geometry=GEOMETRY, crs=optional(TEXT), geographic=FLAG)
+LAYER = Struct(Layer, table=TABLE, places=PLACES, detached=FLAG)
+
+_FACTOR = Struct(Factor, text=TEXT, computed=FLAG)
+FORMULA = Struct(Formula, response=_FACTOR, terms=several(Struct(Term, factors=several(_FACTOR))), intercept=FLAG)
+
+DESIGN = Struct(
+    Design,
+    layer=Key(LAYER, lambda design: design.trimmed().layer),
+    formula=FORMULA,
+    response=ARRAY,
+    matrix=ARRAY,
+    names=several(TEXT),
+    terms=several(TEXT),
+    rows=ARRAY,
+    unobserved=ARRAY,
+    extras=by_name(ARRAY),
+    extra_columns=by_name(TEXT),
+)
+
+RULE = Struct(
+    Rule,
+    source=word("auto", "queen", "rook", "knn", "radius", "delaunay", "given"),
+    k=INTEGER,
+    radius=optional(NUMBER),
+    order=INTEGER,
+    ring=FLAG,
+    decay=optional(word("inverse", "exponential", "gaussian", "boundary")),
+    scale=optional(NUMBER),
+    standardize=FLAG,
+    symmetric=FLAG,
+    tolerance=NUMBER,
+    islands=word("keep", "connect", "raise"),
+    automatic=FLAG,
+)
+
+GRAPH: Struct = Struct(
+    Weights,
+    links=Key(SPARSE, "_links"),
+    rule=Key(RULE, "_rule"),
+    places=Key(PLACES, "_places"),
+    index=Key(INDEX, "_index"),
+    ids=Key(optional(INDEX), "_ids"),
+    whole=Key(optional(later(lambda: GRAPH)), "_whole"),
+    rows=Key(optional(ARRAY), "_rows"),
+)
+
+VARIANCE = word("constant", "local", "neighbors", "column")
+
+_PARAMETER = Struct(
+    Parameter,
+    name=TEXT,
+    role=word("coefficient", "spatial", "other"),
+    estimate=NUMBER,
+    std_error=NUMBER,
+    statistic=NUMBER,
+    p_value=NUMBER,
+    lower=NUMBER,
+    upper=NUMBER,
+)
+
+# The keys with which every family's result starts.
+RESULT = {
+    "parameters": Key(several(_PARAMETER), "_parameters"),
+    "notes": Key(several(TEXT), "_notes"),
+    "converged": Key(FLAG, "_converged"),
+}
