@@ -14,8 +14,8 @@ normal, heavy = counties.sar.fit(TURNOUT, weights=options["weights"]), counties.
 
 tails = new_figure(9, 3.8)
 for ax, fit in zip(tails.subplots(1, 2), (normal, heavy)):
-    law = fit._fitted.estimate.law
-    draw_qq(ax, fit.to_frame()["sar_stdres"].to_numpy(), law.quantile, law.name)
+    distribution = fit._fitted.estimate.distribution
+    draw_qq(ax, fit.to_frame()["sar_stdres"].to_numpy(), distribution.quantile, distribution.name)
 
 banner, fields = new_figure(10, 3.3), heavy.to_frame()
 left, right = banner.subplots(1, 2)

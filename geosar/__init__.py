@@ -14,8 +14,8 @@ if _typing.TYPE_CHECKING:
     from .bayes.priors import HalfCauchy, HalfNormal, InverseGamma, Priors
     from .extremes.grids import grid_cells
     from .loading import load
+    from .neighbours.weights import Weights
     from .results.result import Result, compare
-    from .weights.weights import Weights
 
 __all__ = [
     "Cancelled",
@@ -37,7 +37,7 @@ __all__ = [
 # Imported on first use, so that `import geosar` stays quick.
 _DEFERRED = {
     "Result": "results.result",
-    "Weights": "weights.weights",
+    "Weights": "neighbours.weights",
     "compare": "results.result",
     "load": "loading",
     "grid_cells": "extremes.grids",

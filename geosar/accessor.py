@@ -16,9 +16,9 @@ if TYPE_CHECKING:
     from .diagnostics import autocorrelation, local
     from .extremes import fit as extremes_fit
     from .extremes import simulate as extremes_simulate
+    from .neighbours import build
     from .regression import crossvalidation, selection
     from .regression import fit as regression
-    from .weights import build
 
 Options = ParamSpec("Options")
 Outcome = TypeVar("Outcome")
@@ -71,7 +71,7 @@ class SarAccessor:
         select_counts = _method(counts_selection.select_counts)
         count_points = _method(counts_binning.count_points)
     else:
-        weights = _Deferred("weights.build")
+        weights = _Deferred("neighbours.build")
         moran = _Deferred("diagnostics.autocorrelation")
         geary = _Deferred("diagnostics.autocorrelation")
         local_moran = _Deferred("diagnostics.local")

@@ -10,12 +10,12 @@ import pandas as pd
 from qgis.core import Qgis, QgsFeatureRequest, QgsProcessingFeatureSource
 
 from geosar.data.columns import label_of
+from geosar.data.dates import read_offsets
 from geosar.data.layer import Layer
 from geosar.errors import InputError, warn
 from geosar.extremes.grids import boxes
 from geosar.extremes.limits import require_sites, require_table
 from geosar.extremes.tables import Series, in_order
-from geosar.extremes.times import read_offsets
 from geosar.running import memory
 from geosar.running.progress import advance
 

@@ -13,11 +13,11 @@ from qgis.core import QgsCoordinateReferenceSystem, QgsProcessingException, QgsW
 from geosar.data.columns import read_categories
 from geosar.data.places import Places
 from geosar.errors import Cancelled, GeosarError, InputError, collecting
+from geosar.neighbours.build import weights
+from geosar.neighbours.rule import Rule
 from geosar.output.report import Reportable, write_report
 from geosar.results.result import Result
 from geosar.running.progress import job, stage
-from geosar.weights.build import weights
-from geosar.weights.rule import Rule
 
 from . import reading, shared, styling, writing
 from .messages import reword

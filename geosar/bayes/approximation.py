@@ -15,8 +15,8 @@ import numpy as np
 from ..arrays import Array
 from .coefficients import Coefficients, squares
 from .coordinates import Values
-from .prior import Prior
 from .problem import Problem
+from .scaling import ScaledPrior
 
 
 class Effects(NamedTuple):
@@ -41,7 +41,7 @@ class Setting:
     """What all the approximations of one model share."""
 
     problem: Problem
-    prior: Prior
+    prior: ScaledPrior
 
     @cached_property
     def prior_gram(self) -> Array:

@@ -14,8 +14,8 @@ import scipy
 
 from ..arrays import Array
 from ..linalg.logdet import MARGIN
-from .prior import Prior, typical_variances
 from .problem import Problem
+from .scaling import ScaledPrior, typical_variances
 
 # The least value, the start and the greatest. A variance below 1e-10 of the typical one would be lost in rounding.
 _LAMBDA = (np.log(MARGIN), 1.0, -np.log(MARGIN))
@@ -34,15 +34,15 @@ class Values(NamedTuple):
 class Coordinates:
     """A point is a last axis, with as many entries as there are `names` of parameters."""
 
-    def __init__(self, problem: Problem, prior: Prior) -> None:
-        self._range, self._laws = prior.spatial, prior.variances
+    def __init__(self, problem: Problem, prior: ScaledPrior) -> None:
+        self._range, self._priors = prior.spatial, prior.variances
         self._typical = dict(zip(("sigma2", "nugget"), typical_variances(problem)))
-        for name, law in self._laws.items():
-            self._typical[name] = max(self._typical[name], law.floor(len(problem.design.rows)))
+        for name, density in self._priors.items():
+            self._typical[name] = max(self._typical[name], density.floor(len(problem.design.rows)))
         self._fixed_lambda = float(problem.options.intrinsic)
         self._first = int(self._range is not None)  # where the variances start
-        self.names = ["lambda"] * self._first + list(self._laws)
-        limits = [_LAMBDA] * self._first + [_TOTAL, _SPLIT][: len(self._laws)]
+        self.names = ["lambda"] * self._first + list(self._priors)
+        limits = [_LAMBDA] * self._first + [_TOTAL, _SPLIT][: len(self._priors)]
         self.lower, self.start, self.upper = np.reshape(limits, (-1, 3)).T
 
     def inside(self, points: Array) -> Array:
@@ -65,7 +65,7 @@ class Coordinates:
         total = _log_logistic(points[..., 0]) if self._first else np.zeros(points.shape[:-1])
         variances = self._variances(points)
         for name, variance in variances.items():
-            total = total + self._laws[name].log_density(variance)
+            total = total + self._priors[name].log_density(variance)
         if variances:
             total = total + 3 * np.log(points[..., self._first])
         if len(variances) == 2:
@@ -74,11 +74,12 @@ class Coordinates:
 
     def _variances(self, points: Array) -> dict[str, Array]:
         shares = [1.0]
-        if len(self._laws) == 2:
+        if len(self._priors) == 2:
             angle = np.pi / 2 * scipy.special.expit(points[..., -1])
             shares = [np.cos(angle) ** 2, np.sin(angle) ** 2]
         return {
-            name: self._typical[name] * share * points[..., self._first] ** 4 for name, share in zip(self._laws, shares)
+            name: self._typical[name] * share * points[..., self._first] ** 4
+            for name, share in zip(self._priors, shares)
         }
 
 

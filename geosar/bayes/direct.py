@@ -18,16 +18,16 @@ from ..running.progress import advance, stage
 from .chain import Chain, Plan
 from .coefficients import Coefficients, contrast, squares
 from .coordinates import Coordinates, Values
-from .prior import Prior
 from .problem import Problem
 from .proposal import Proposal
+from .scaling import ScaledPrior
 
 _BLOCK = 250
 _PILOT = (4, 10)  # the rounds of the pilot, in warm-ups
 
 
 class DirectSampler:
-    def __init__(self, problem: Problem, prior: Prior, plan: Plan) -> None:
+    def __init__(self, problem: Problem, prior: ScaledPrior, plan: Plan) -> None:
         self.space, self._plan, self._field = Coordinates(problem, prior), plan, problem.field
         self._lowest = prior.spatial[0] if prior.spatial else 0.0
         self._gaps = np.flatnonzero(~problem.known)

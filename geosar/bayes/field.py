@@ -12,7 +12,7 @@ from ..arrays import Array, Sparse, csr, diagonal, entry_rows, identity, row_cou
 from ..errors import InputError
 from ..linalg.cholesky import Pencil
 from ..linalg.interpolation import interpolated
-from ..weights.weights import Weights
+from ..neighbours.graph import Graph
 from .options import Options
 
 
@@ -25,21 +25,21 @@ class Field:
     """
 
     options: Options
-    weights: Weights
+    weights: Graph
     variances: Array
     known: Array
 
     @cached_property
     def terms(self) -> list[Sparse]:
         """Q(λ) = Σ λᵏ·terms[k]."""
-        n, W, options = self.weights.n, self.weights._matrix, self.options
+        n, W, options = self.weights.n, self.weights.matrix, self.options
         if options.intrinsic:
             W = csr(scale_rows(W, self.group >= 0))
         if not options.spatial:
             return [diagonal(self.own_precision)]
         if options.conditional:
             root = 1 / np.sqrt(self.variances)
-            links = diagonal(root * np.asarray(self.weights._symmetriser)) @ W @ diagonal(root)
+            links = diagonal(root * np.asarray(self.weights.symmetriser)) @ W @ diagonal(root)
             terms = [diagonal(self.own_precision), csr(-(links + links.T) / 2)]
         else:
             weighted = scale_rows(W, self.own_precision)
@@ -49,14 +49,14 @@ class Field:
     @cached_property
     def own_precision(self) -> Array:
         """The diagonal of Q(0): V⁻¹ for a SAR, and DV⁻¹ for a CAR."""
-        return (np.asarray(self.weights._symmetriser) if self.options.conditional else 1) / self.variances
+        return (np.asarray(self.weights.symmetriser) if self.options.conditional else 1) / self.variances
 
     @cached_property
     def group(self) -> Array:
         """For each feature, the number of its group, or −1."""
         if not self.options.intrinsic:
             return np.full(self.weights.n, -1)
-        component = self.weights._components[1]
+        component = self.weights.components[1]
         grouped = (np.bincount(component) > 1) & (np.bincount(component, self.known) > 0)
         return np.where(grouped, np.cumsum(grouped) - 1, -1)[component]
 
@@ -70,10 +70,10 @@ class Field:
 
     @cached_property
     def pencil(self) -> Pencil:
-        return Pencil(self.terms, self.weights._places.box_centres)
+        return Pencil(self.terms, self.weights.places.box_centres)
 
     def pencil_among(self, rows: Array) -> Pencil:
-        return Pencil([submatrix(term, rows, rows) for term in self.terms], self.weights._places.box_centres[rows])
+        return Pencil([submatrix(term, rows, rows) for term in self.terms], self.weights.places.box_centres[rows])
 
     def powers(self, lam: Array | float) -> Array:
         """The coefficients of `terms`, along a last axis."""
@@ -83,7 +83,7 @@ class Field:
         """log|Q(λ)|, or the log of its non-zero eigenvalues' product. No λ is ever below `lowest`."""
         if not self.options.has_lambda:
             return np.full(len(lams), self._fixed_log_determinant)
-        logdet = self.weights._logdet
+        logdet = self.weights.logdet
         filters = 1 if self.options.conditional else 2
         return self._fixed_log_determinant + filters * interpolated(logdet, lams, valid_range(self.weights, lowest))
 
@@ -97,11 +97,11 @@ class Field:
 
     def neighbours(self, links: Sparse, variances: Array) -> tuple[Sparse, Array]:
         """For places with these links and V: N and v, such that their z is about λNz, with variance σ²v."""
-        matrix = self.weights._scaled(links)
+        matrix = self.weights.scaled(links)
         if not self.options.conditional:
             return matrix, variances
         matrix = csr(scale_rows(matrix, np.sqrt(variances)) @ diagonal(1 / np.sqrt(self.variances)))
-        return matrix, variances / self.weights._conditional_precision(links)
+        return matrix, variances / self.weights.conditional_precision(links)
 
     @cached_property
     def _pins(self) -> Array:
@@ -117,24 +117,24 @@ class Field:
         return float(pinned - np.log(self._pins[self._pins > 0]).sum() + np.log(self.group_sizes).sum())
 
 
-def valid_range(weights: Weights, lowest: float = 0.0) -> tuple[float, float]:
+def valid_range(weights: Graph, lowest: float = 0.0) -> tuple[float, float]:
     """±1 / the spectral radius; or, where `lowest` is below that, the whole range of λ."""
-    high = 1 / weights._logdet.spectrum.largest
-    return (-high, high) if lowest >= -high else weights._logdet.bounds()
+    high = 1 / weights.logdet.spectrum.largest
+    return (-high, high) if lowest >= -high else weights.logdet.bounds()
 
 
-def averaging(weights: Weights) -> Weights:
+def averaging(weights: Graph) -> Graph:
     """The same links with rows that sum to one, without which λ = 1 has no meaning."""
-    return weights if weights._rule.standardize else replace(weights, _rule=replace(weights._rule, standardize=True))
+    return weights if weights.rule.standardize else replace(weights, rule=replace(weights.rule, standardize=True))
 
 
-def check_intrinsic(weights: Weights) -> None:
+def check_intrinsic(weights: Graph) -> None:
     """I − W must leave just one level free in each component: directed links can leave several, or none."""
-    links = weights._links
+    links = weights.links
     classes, member = scipy.sparse.csgraph.connected_components(links, connection="strong")
     sources = member[entry_rows(links)]
     closed = classes - len(np.unique(sources[sources != member[links.indices]]))
-    if closed > weights._components[0] or (row_counts(links)[links.indices] == 0).any():
+    if closed > weights.components[0] or (row_counts(links)[links.indices] == 0).any():
         raise InputError(
             "These weights are directed, and some groups of features have no link back to the rest, so an "
             'intrinsic model is not defined on them. Build them with `symmetric=True`, or use `model="sar"`.'

@@ -11,24 +11,24 @@ from ..data.design import Design, Missing, make_design
 from ..data.formula import Columns, read_formula
 from ..data.layer import Layer
 from ..errors import InputError, check_integer, check_word, warn
+from ..gmrf.variances import variance_kind
+from ..neighbours.build import WeightsLike, resolve
+from ..neighbours.rule import Rule
 from ..results.result import Parameter, Role
 from ..running.progress import Progress, job, stage
 from ..running.tasks import Seed, spawn
 from ..running.threads import single_threaded_blas
-from ..weights.build import WeightsLike, resolve
-from ..weights.rule import Rule
-from ..weights.variances import variance_kind
 from . import wording
 from .chain import Plan
 from .convergence import diagnose
 from .field import averaging, check_intrinsic
 from .options import LINKS, FamilyName, Link, Model, Options
 from .posterior import Posterior
-from .prior import Prior
 from .priors import Preset, Priors, read_priors
 from .problem import Problem, check_response, modelled_rows
 from .result import BayesResult
 from .sampling import check_size, sample
+from .scaling import ScaledPrior
 
 _FEWEST_DRAWS = 4  # R-hat needs two in each half of a chain
 
@@ -129,7 +129,7 @@ def fit_bayes(
         own, *seeds = spawn(seed, chains + 2)
         with stage(0, 0.05, "Finding neighbours"):
             problem = _link_up(design, weights, options)
-        prior = Prior.of(stated, problem)
+        prior = ScaledPrior.of(stated, problem)
         prior.warn_of_conflict(problem)
         with stage(0.05, 1):
             posterior, criteria = sample(problem, prior, plan, seeds, executor)

@@ -24,9 +24,9 @@ from .approximation import Approximation, Effects, Readings, Setting
 from .chain import Chain, Plan
 from .convergence import bulk_ess, tail_ess
 from .coordinates import Coordinates, Values
-from .prior import Prior
 from .problem import Problem
 from .proposal import Proposal
+from .scaling import ScaledPrior
 
 _PILOT = (1, 2, 4, 4)  # the rounds of the pilot, in warm-ups
 _WALK_EVERY = 5  # this often, θ takes a random step in place of an independent proposal
@@ -40,7 +40,7 @@ _MOST_SWEEPS, _MOST_SWEPT_FEATURES = 12, 10_000  # thinning stops at either, for
 @dataclass(frozen=True, eq=False)
 class _State:
     point: Array
-    law: Approximation
+    normal: Approximation
     log_marginal: float  # log p(θ) + log evidence(θ)
     u: Array
     effects: Effects
@@ -64,7 +64,7 @@ class _Stride:
 class LatentSampler:
     _proposal: Proposal
 
-    def __init__(self, problem: Problem, prior: Prior, plan: Plan) -> None:
+    def __init__(self, problem: Problem, prior: ScaledPrior, plan: Plan) -> None:
         self.space, self._problem, self._plan = Coordinates(problem, prior), problem, plan
         self._exact = problem.options.gaussian
         self._base = problem.basis.matrix @ problem.origin
@@ -111,7 +111,7 @@ class LatentSampler:
                 if problem.options.restricted:
                     shift[i] = problem.project(effects.field)
                 if self._exact:
-                    loglik[i] = state.law.loglik(effects.gamma)
+                    loglik[i] = state.normal.loglik(effects.gamma)
                 if i in columns:
                     field[:, columns[i]] = effects.field
                     if noise is not None:
@@ -171,11 +171,11 @@ class LatentSampler:
     def _start(self, point: Array, u: Array | None, rng: np.random.Generator | None) -> _State:
         """At this point if it can be computed, and at the mode of u unless `u` or `rng` is given."""
         for candidate in (point, self.space.start):
-            law, log_marginal = self._marginal(candidate)
-            if law is not None:
+            normal, log_marginal = self._marginal(candidate)
+            if normal is not None:
                 if u is None:
-                    u = np.zeros(law.size) if rng is None else 0.5 * rng.standard_normal(law.size)
-                return self._state(candidate, law, log_marginal, u)
+                    u = np.zeros(normal.size) if rng is None else 0.5 * rng.standard_normal(normal.size)
+                return self._state(candidate, normal, log_marginal, u)
         raise np.linalg.LinAlgError("The posterior cannot be computed at any starting point.")
 
     def _sweep(self, state: _State, length: int, stride: _Stride, rng: np.random.Generator) -> Iterator[_State]:
@@ -192,17 +192,17 @@ class LatentSampler:
                 elif moved := self._try(state, state.point + steps[i], 0.0, rng):
                     state, height = moved, proposal.log_density(moved.point[None])[0]
             if self._exact:
-                state = self._state(state.point, state.law, state.log_marginal, rng.standard_normal(len(state.u)))
+                state = self._state(state.point, state.normal, state.log_marginal, rng.standard_normal(len(state.u)))
             else:
                 state = self._glide(state, stride, rng)
             yield state
 
     def _try(self, state: _State, point: Array, asymmetry: float, rng: np.random.Generator) -> _State | None:
         """A Metropolis–Hastings move of θ, with u held."""
-        law, log_marginal = self._marginal(point)
-        if law is None:
+        normal, log_marginal = self._marginal(point)
+        if normal is None:
             return None
-        moved = self._state(point, law, log_marginal, state.u)
+        moved = self._state(point, normal, log_marginal, state.u)
         gain = log_marginal + moved.remainder - state.log_marginal - state.remainder + asymmetry
         return moved if gain > -rng.exponential() else None
 
@@ -213,20 +213,20 @@ class LatentSampler:
         stretch = np.mean(self._stretch(self.space.values(state.point))) if self._binary else 1.0
         angle = stride.angle * rng.uniform(0.7, 1.1) / stretch
         cos, sin, leaps = np.cos(angle), np.sin(angle), min(round(_QUARTER_TURN / angle), _MOST_LEAPS)
-        law, u, effects = state.law, state.u, state.effects
+        normal, u, effects = state.normal, state.u, state.effects
         momentum = rng.standard_normal(len(u))
         before = (u @ u + momentum @ momentum) / 2 - state.remainder
         for leap in range(leaps):
-            momentum = momentum + (angle if leap else angle / 2) * self._force(law, effects.eta)
+            momentum = momentum + (angle if leap else angle / 2) * self._force(normal, effects.eta)
             u, momentum = cos * u + sin * momentum, cos * momentum - sin * u
-            effects = law.effects(u)
-        momentum = momentum + angle / 2 * self._force(law, effects.eta)
-        remainder = self._remainder(law, effects.eta)
+            effects = normal.effects(u)
+        momentum = momentum + angle / 2 * self._force(normal, effects.eta)
+        remainder = self._remainder(normal, effects.eta)
         gain = before - (u @ u + momentum @ momentum) / 2 + remainder
         acceptance = float(np.exp(min(gain, 0))) if np.isfinite(gain) else 0.0
         stride.learn(acceptance)
         if rng.random() < acceptance:
-            return _State(state.point, law, state.log_marginal, u, effects, remainder)
+            return _State(state.point, normal, state.log_marginal, u, effects, remainder)
         return state
 
     # Densities
@@ -234,9 +234,9 @@ class LatentSampler:
     def _marginal(self, point: Array) -> tuple[Approximation | None, float]:
         if self.space.inside(point):
             with suppress(np.linalg.LinAlgError):
-                law = self._approximate(self.space.values(point))
-                if np.isfinite(law.log_evidence):
-                    return law, float(self.space.log_prior(point)) + law.log_evidence
+                normal = self._approximate(self.space.values(point))
+                if np.isfinite(normal.log_evidence):
+                    return normal, float(self.space.log_prior(point)) + normal.log_evidence
         return None, -np.inf
 
     def _approximate(self, values: Values) -> Approximation:
@@ -246,16 +246,18 @@ class LatentSampler:
             readings = Readings(stretch * (self._base + readings.value) - self._base, readings.precision / stretch**2)
         return Approximation(self._setting, readings, values)
 
-    def _state(self, point: Array, law: Approximation, log_marginal: float, u: Array) -> _State:
-        effects = law.effects(u)
-        return _State(point, law, log_marginal, u, effects, 0.0 if self._exact else self._remainder(law, effects.eta))
+    def _state(self, point: Array, normal: Approximation, log_marginal: float, u: Array) -> _State:
+        effects = normal.effects(u)
+        return _State(
+            point, normal, log_marginal, u, effects, 0.0 if self._exact else self._remainder(normal, effects.eta)
+        )
 
-    def _remainder(self, law: Approximation, eta: Array) -> float:
-        problem, (value, precision) = self._problem, law.readings
+    def _remainder(self, normal: Approximation, eta: Array) -> float:
+        problem, (value, precision) = self._problem, normal.readings
         kernel = problem.family.kernel(*problem.data, self._base + eta).sum()
         return float(kernel + (precision @ np.square(eta - value) - np.log(precision[problem.known]).sum()) / 2)
 
-    def _force(self, law: Approximation, eta: Array) -> Array:
+    def _force(self, normal: Approximation, eta: Array) -> Array:
         """The gradient of the remainder in u."""
-        problem, (value, precision) = self._problem, law.readings
-        return law.pull_back(problem.family.slope(*problem.data, self._base + eta) + precision * (eta - value))
+        problem, (value, precision) = self._problem, normal.readings
+        return normal.pull_back(problem.family.slope(*problem.data, self._base + eta) + precision * (eta - value))

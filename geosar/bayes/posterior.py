@@ -11,8 +11,8 @@ import numpy as np
 from ..arrays import Array, Sparse
 from ..running.progress import advance
 from .coordinates import Values
-from .prior import Prior
 from .problem import Problem
+from .scaling import ScaledPrior
 
 _VALUES_IN_A_BLOCK = 250_000
 
@@ -26,7 +26,7 @@ class Posterior:
     """
 
     problem: Problem
-    prior: Prior
+    prior: ScaledPrior
     draws: Array
     sweeps: int
     kept: Array

@@ -12,9 +12,9 @@ import scipy
 from ..arrays import Array, row_counts, submatrix
 from ..data.design import Design
 from ..errors import InputError
+from ..neighbours.attachment import Attachment
 from ..running import memory
 from ..running.progress import advance, stage
-from ..weights.reach import Reach
 from .families import Family
 from .field import Field, averaging
 from .posterior import Posterior, interval
@@ -49,9 +49,9 @@ class Forecast:
     rng: np.random.Generator
 
     @cached_property
-    def reach(self) -> Reach:
+    def attachment(self) -> Attachment:
         problem, places = self.posterior.problem, self.new.layer.places.take(self.new.rows)
-        return Reach.of(problem.weights, places, strict=self.method != "trend" and problem.options.spatial)
+        return Attachment.of(problem.weights, places, strict=self.method != "trend" and problem.options.spatial)
 
     def summarise(self, level: float) -> Array:
         """The prediction, and the ends of its interval."""
@@ -76,37 +76,39 @@ class Forecast:
         variance of a further, normal one."""
         posterior, problem, values = self.posterior, self.posterior.problem, self.posterior.values
         centre, deviation, variance = parts = np.zeros((3, len(rows), posterior.size))
-        twin, informed = self.reach.twin[rows], np.zeros(len(rows), dtype=bool)
-        own = (twin >= 0) & ~(problem.options.direct & problem.known[twin]) & (self.method != "trend")
+        same_as, informed = self.attachment.same_as[rows], np.zeros(len(rows), dtype=bool)
+        own = (same_as >= 0) & ~(problem.options.direct & problem.known[same_as]) & (self.method != "trend")
         if self.method != "trend" and problem.options.spatial:
-            informed = (twin >= 0) | (row_counts(self.reach.links)[rows] > 0)
-            matrix, relative = problem.field.neighbours(self.reach.links[rows, :], self._variances[rows])
+            informed = (same_as >= 0) | (row_counts(self.attachment.links)[rows] > 0)
+            matrix, relative = problem.field.neighbours(self.attachment.links[rows, :], self._variances[rows])
             centre[:], variance[:] = values.lam * posterior.lag(matrix), np.outer(relative, values.sigma2)
             if self.method == "conditional":
-                measured = (twin >= 0) & ~own
-                centre[measured], variance[measured] = posterior.given_the_others(twin[measured])
+                measured = (same_as >= 0) & ~own
+                centre[measured], variance[measured] = posterior.given_the_others(same_as[measured])
                 position, means, deviations = self._joined
                 linked = position[rows] >= 0
                 at = position[rows[linked]]
                 centre[linked], deviation[linked], variance[linked] = means[at], deviations[at], 0
                 informed |= linked
-            centre[own], variance[own] = posterior.field[twin[own]], 0
+            centre[own], variance[own] = posterior.field[same_as[own]], 0
             centre -= posterior.absorbed(self.new.X[rows])
         if problem.options.has_field and not informed.all():
             centre[~informed], variance[~informed] = 0, np.outer(self._variances[rows[~informed]], self._spread)
         variance += values.nugget
         if posterior.noise is not None:
-            centre[own] += posterior.noise[twin[own]]
+            centre[own] += posterior.noise[same_as[own]]
             variance[own] = 0
         return parts
 
     @cached_property
     def _variances(self) -> Array:
         problem = self.posterior.problem
-        variances = problem.variances_at(self.reach.links, self.new)
+        variances = problem.variances_at(self.attachment.links, self.new)
         if problem.options.variance == "neighbors":
             # A new place with no link is an average place of which nothing is known, not an island.
-            variances[(self.reach.twin < 0) & (row_counts(self.reach.links) == 0)] = problem.field.variances.mean()
+            variances[(self.attachment.same_as < 0) & (row_counts(self.attachment.links) == 0)] = (
+                problem.field.variances.mean()
+            )
         return variances
 
     @cached_property
@@ -124,14 +126,14 @@ class Forecast:
         """In one graph of the fitted and the new places: the mean of the new ones' field at each kept draw, and a
         deviation from it. The first array gives each place's row in those, or −1 if no path leads to it."""
         posterior, problem, values = self.posterior, self.posterior.problem, self.posterior.values
-        fresh, position = np.flatnonzero(self.reach.twin < 0), np.full(len(self.reach.twin), -1)
+        fresh, position = np.flatnonzero(self.attachment.same_as < 0), np.full(len(self.attachment.same_as), -1)
         if not (self.method == "conditional" and problem.options.spatial and len(fresh)):
             return position, np.empty((0, posterior.size)), np.empty((0, posterior.size))
         remedy = 'Predict fewer places at a time, or use `method="local"`.'
         memory.require(16.0 * len(fresh) * posterior.size, f"Predicting {len(fresh):,} linked places", remedy)
         field = self._joined_field(fresh)
         old, new = np.arange(problem.n), np.arange(problem.n, field.weights.n)
-        component = field.weights._components[1]
+        component = field.weights.components[1]
         position[fresh] = np.where(np.isin(component[new], component[old]), np.arange(len(new)), -1)
         pencil, couplings = field.pencil_among(new), [submatrix(term, new, old) for term in field.terms]
         means, deviations = np.empty((2, len(new), posterior.size))
@@ -150,10 +152,10 @@ class Forecast:
         return position, means, deviations
 
     def _joined_field(self, fresh: Array) -> Field:
-        problem, weights = self.posterior.problem, self.reach.take(fresh).joined
+        problem, weights = self.posterior.problem, self.attachment.take(fresh).joined
         variances = np.append(problem.field.variances, self._variances[fresh])
         if problem.options.variance == "neighbors":
-            variances = problem.variances_at(weights._links, problem.design)
+            variances = problem.variances_at(weights.links, problem.design)
         weights = averaging(weights) if problem.options.intrinsic else weights
         return Field(problem.options, weights, variances, np.arange(weights.n) < problem.n)
 

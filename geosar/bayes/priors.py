@@ -16,7 +16,7 @@ Preset = Literal["inverse-gamma", "half-cauchy"]
 
 
 @dataclass(frozen=True)
-class Law:
+class VariancePrior:
     """Any of the priors of a variance, in the one form that samplers and model files use."""
 
     kind: Literal["inverse gamma", "half-Cauchy", "half-normal"]
@@ -56,8 +56,8 @@ class InverseGamma:
         check_number("shape", self.shape, above=0)
         check_number("scale", self.scale, above=0)
 
-    def _law(self) -> Law:
-        return Law("inverse gamma", float(self.scale), float(self.shape))
+    def _density(self) -> VariancePrior:
+        return VariancePrior("inverse gamma", float(self.scale), float(self.shape))
 
 
 @dataclass(frozen=True)
@@ -73,18 +73,18 @@ class _Folded:
 class HalfCauchy(_Folded):
     """A half-Cauchy prior on the standard deviation or, with `on="variance"`, on the variance."""
 
-    def _law(self) -> Law:
-        return Law("half-Cauchy", float(self.scale), on=self.on)
+    def _density(self) -> VariancePrior:
+        return VariancePrior("half-Cauchy", float(self.scale), on=self.on)
 
 
 class HalfNormal(_Folded):
     """A half-normal prior on the standard deviation or, with `on="variance"`, on the variance."""
 
-    def _law(self) -> Law:
-        return Law("half-normal", float(self.scale), on=self.on)
+    def _density(self) -> VariancePrior:
+        return VariancePrior("half-normal", float(self.scale), on=self.on)
 
 
-VariancePrior: TypeAlias = InverseGamma | HalfCauchy | HalfNormal
+StatedVariancePrior: TypeAlias = InverseGamma | HalfCauchy | HalfNormal
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -107,8 +107,8 @@ class Priors:
 
     beta_mean: float = 0.0
     beta_variance: float | None = None
-    sigma2: VariancePrior | None = None
-    nugget: VariancePrior | None = None
+    sigma2: StatedVariancePrior | None = None
+    nugget: StatedVariancePrior | None = None
     spatial: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
@@ -118,7 +118,7 @@ class Priors:
         elif self.beta_mean:
             raise InputError("`beta_mean` needs a `beta_variance` to go with it.")
         for name, prior in (("sigma2", self.sigma2), ("nugget", self.nugget)):
-            if not isinstance(prior, VariancePrior | None):
+            if not isinstance(prior, StatedVariancePrior | None):
                 raise InputError(
                     f"The prior of `{name}` must be a geosar.InverseGamma, HalfCauchy or HalfNormal, not {prior!r}."
                 )

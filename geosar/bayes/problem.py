@@ -10,9 +10,9 @@ import numpy as np
 from ..arrays import Array, Sparse
 from ..data.design import Design, check_estimable, check_inexact
 from ..errors import InputError, count, name_rows, warn
+from ..gmrf.variances import local_variances, relative_variances
 from ..linalg.basis import Basis
-from ..weights.variances import local_variances, relative_variances
-from ..weights.weights import Weights
+from ..neighbours.graph import Graph
 from .families import BY_LINK, Family
 from .field import Field
 from .options import Options
@@ -26,7 +26,7 @@ class Problem:
     imputed."""
 
     design: Design
-    weights: Weights
+    weights: Graph
     options: Options
 
     @cached_property
@@ -99,14 +99,14 @@ class Problem:
 
     @cached_property
     def field(self) -> Field:
-        variances = self.variances_at(self.weights._links, replace(self.design, rows=self.rows))
+        variances = self.variances_at(self.weights.links, replace(self.design, rows=self.rows))
         return Field(self.options, self.weights, variances, self.known)
 
     def variances_at(self, links: Sparse, design: Design) -> Array:
         """V at the `rows` of a design, which have these links to the features."""
         if self.options.variance == "local":
             return local_variances(links, design, np.where(self.known, self.residuals, np.nan))
-        car = self.options.conditional and self.weights._rule.standardize
+        car = self.options.conditional and self.weights.rule.standardize
         return relative_variances(self.options.variance, links, design, standardised_car=car)
 
 

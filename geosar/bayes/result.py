@@ -13,16 +13,16 @@ from ..arrays import Array
 from ..data.layer import Layer
 from ..diagnostics.autocorrelation import Autocorrelation, global_test
 from ..errors import GeosarError, InputError, check_integer, check_number, check_word, collecting
+from ..neighbours.weights import Weights
 from ..output.summary import Summary, p_clause
 from ..results.result import Result, draws_table, prediction_fields
 from ..running import memory
 from ..running.progress import Progress, job, stage
 from ..running.tasks import Seed, generator
-from ..weights.weights import Weights
 from . import plots, wording
 from .convergence import diagnose
 from .criteria import Criteria
-from .fields import exceedance, map_fields
+from .maps import exceedance, map_fields
 from .posterior import Posterior
 from .prediction import Forecast, Method, replicate
 
@@ -48,7 +48,7 @@ class BayesResult(Result):
     @property
     def weights(self) -> Weights:
         """The weights among the fitted rows and those whose response is imputed."""
-        return self._posterior.problem.weights
+        return Weights(self._posterior.problem.weights)
 
     @property
     def nobs(self) -> int:
@@ -137,8 +137,8 @@ class BayesResult(Result):
                 return layer.with_fields(prediction_fields(design, *np.empty((4, 0))))
             forecast = Forecast(self._posterior, design, method, rng)
             prediction, lower, upper = forecast.summarise(level)
-            forecast.reach.warn_if_far(design.labels)
-            return layer.with_fields(prediction_fields(design, prediction, lower, upper, forecast.reach.far))
+            forecast.attachment.warn_if_far(design.labels)
+            return layer.with_fields(prediction_fields(design, prediction, lower, upper, forecast.attachment.far))
 
     def simulate(self, n: int = 1, *, seed: Seed = None) -> pd.DataFrame:
         """Draw responses from the posterior predictive law: a row for each draw, and a column for each feature.
@@ -195,9 +195,9 @@ class BayesResult(Result):
     @cached_property
     def _moran(self) -> Autocorrelation | None:
         problem = self._posterior.problem
-        weights = problem.weights._subset(np.flatnonzero(problem.known))
+        weights = problem.weights.subset(np.flatnonzero(problem.known))
         residuals = self._maps["sar_stdres"][problem.design.rows]
-        testable = weights._links.nnz and weights.n > 3 and np.isfinite(residuals).all()
+        testable = weights.links.nnz and weights.n > 3 and np.isfinite(residuals).all()
         return global_test("Moran's I", residuals, weights) if testable else None
 
     def _fields(self, threshold: float = 1.0) -> dict[str, Array]:

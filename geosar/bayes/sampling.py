@@ -16,8 +16,8 @@ from .criteria import Criteria, assess
 from .direct import DirectSampler
 from .latent import LatentSampler
 from .posterior import Posterior
-from .prior import Prior
 from .problem import Problem
+from .scaling import ScaledPrior
 
 
 def check_size(plan: Plan, coefficients: int) -> None:
@@ -29,7 +29,7 @@ def check_size(plan: Plan, coefficients: int) -> None:
 
 
 def sample(
-    problem: Problem, prior: Prior, plan: Plan, seeds: list[np.random.SeedSequence], executor: Executor | None
+    problem: Problem, prior: ScaledPrior, plan: Plan, seeds: list[np.random.SeedSequence], executor: Executor | None
 ) -> tuple[Posterior, Criteria]:
     """There is a seed for the pilot, and one for each chain."""
     try:

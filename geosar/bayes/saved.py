@@ -7,10 +7,10 @@ from ..results.schema import ARRAY, FLAG, INTEGER, NUMBER, Key, Struct, optional
 from .criteria import Criteria, Criterion
 from .options import Options
 from .posterior import Posterior
-from .prior import Prior
-from .priors import Law
+from .priors import VariancePrior
 from .problem import Problem
 from .result import BayesResult
+from .scaling import ScaledPrior
 
 _OPTIONS = Struct(
     Options,
@@ -23,11 +23,15 @@ _OPTIONS = Struct(
 )
 
 _VARIANCE_PRIOR = Struct(
-    Law, kind=word("inverse gamma", "half-Cauchy", "half-normal"), scale=NUMBER, shape=NUMBER, on=word("sd", "variance")
+    VariancePrior,
+    kind=word("inverse gamma", "half-Cauchy", "half-normal"),
+    scale=NUMBER,
+    shape=NUMBER,
+    on=word("sd", "variance"),
 )
 
 _PRIOR = Struct(
-    Prior,
+    ScaledPrior,
     mean=ARRAY,
     root=ARRAY,
     beta_variance=optional(NUMBER),

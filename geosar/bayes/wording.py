@@ -5,8 +5,8 @@ from __future__ import annotations
 import pandas as pd
 
 from ..errors import count, listing
+from ..gmrf.variances import describe_variances
 from ..results.result import rows_used
-from ..weights.variances import describe_variances
 from .convergence import LEAST_ESS, MOST_R_HAT
 from .criteria import Criteria
 from .options import Options
@@ -50,7 +50,7 @@ def facts(posterior: Posterior) -> dict[str, str]:
         "Response": ", ".join(response),
         "Priors": _priors(posterior),
         "Method": f"{count(chains, 'chain')} of {draws:,} draws{thinning}; maps use {posterior.size:,} draws",
-        "Weights": problem.weights._describe(),
+        "Weights": problem.weights.describe(),
         "Rows": rows + f", with {len(design.unobserved):,} imputed" * (len(design.unobserved) > 0),
     }
 
@@ -115,10 +115,10 @@ def _least_ess(diagnostics: pd.DataFrame) -> pd.Series:
 def _priors(posterior: Posterior) -> str:
     prior = posterior.prior
     beta = "unrestricted coefficients" if posterior.problem.options.restricted else "coefficients"
-    law = "normal, scaled to the data"
+    density = "normal, scaled to the data"
     if prior.beta_variance is not None:
-        law = f"normal({prior.mean[0]:g}, variance {prior.beta_variance:g})"
-    parts = [f"{beta} ~ {law}"]
+        density = f"normal({prior.mean[0]:g}, variance {prior.beta_variance:g})"
+    parts = [f"{beta} ~ {density}"]
     if prior.spatial is not None:
         parts.append(f"lambda ~ uniform({prior.spatial[0]:.3g}, {prior.spatial[1]:.3g})")
-    return "; ".join(parts + [law.describe(name) for name, law in prior.variances.items()])
+    return "; ".join(parts + [density.describe(name) for name, density in prior.variances.items()])

@@ -10,13 +10,13 @@ import numpy as np
 from ..arrays import Array
 from ..diagnostics.autocorrelation import Autocorrelation, global_test
 from ..diagnostics.specification import ChiSquare
+from ..neighbours.graph import Graph
 from ..output.summary import p_clause
 from ..running.progress import stage
-from ..weights.weights import Weights
-from .fitted import Fitted
+from .model import Fitted
 from .moments import is_stationary, stationary
-from .neighbourhood import Grid
-from .predictive import interval, quantile_residuals
+from .parents import Grid
+from .quantiles import interval, quantile_residuals
 
 LEVEL = 0.95
 
@@ -50,13 +50,13 @@ class Checks:
     def residuals(self) -> Array:
         """Randomised quantile residuals. The random numbers are dealt by position, so row order does not matter."""
         problem, uniforms = self._problem, np.empty(len(self.counts))
-        where = problem.space.cells if isinstance(problem.space, Grid) else problem.space.weights._places.centres
+        where = problem.space.cells if isinstance(problem.space, Grid) else problem.space.weights.places.centres
         uniforms[np.lexsort(where[problem.inner].T)] = np.random.default_rng(self._seed).random(len(uniforms))
         with aside():
             return quantile_residuals(self._fitted.cells, self.counts, uniforms)
 
     @property
-    def neighbours(self) -> Weights:
+    def neighbours(self) -> Graph:
         space = self._problem.space
         return space.rook(self._problem.inner) if isinstance(space, Grid) else space.weights
 

@@ -63,13 +63,13 @@ def _log_term(j: Array, eta: Array, nu: float) -> Array:
 def _extent(eta: Array, nu: float) -> tuple[Array, Array]:
     """The counts between which the terms matter. They fall faster below the mode than above it."""
     centre = np.floor(mode(eta, nu))
-    floor, reach = _log_term(centre, eta, nu) - _NEGLIGIBLE, np.full(len(eta), 8.0)
+    floor, half_width = _log_term(centre, eta, nu) - _NEGLIGIBLE, np.full(len(eta), 8.0)
     growing = np.arange(len(eta))
     while len(growing):
-        end = centre[growing] + reach[growing]
+        end = centre[growing] + half_width[growing]
         growing = growing[(_log_term(end, eta[growing], nu) > floor[growing]) & (end < _FARTHEST)]
-        reach[growing] *= 2
-    return np.maximum(centre - reach, 0), centre + reach
+        half_width[growing] *= 2
+    return np.maximum(centre - half_width, 0), centre + half_width
 
 
 def _every_term(low: Array, high: Array) -> tuple[Array, Array]:

@@ -11,7 +11,7 @@ from ..arrays import Array, Sparse
 from ..linalg.basis import Basis
 from ..linalg.newton import Derivatives, Maximum, maximise
 from ..running.progress import stage
-from .innovations import Law
+from .innovations import InnovationDistribution
 from .likelihood import Likelihood, Sample
 
 _INSIDE = 1 - 1e-6  # of the limit of stationarity
@@ -44,18 +44,20 @@ class Estimate:
         return 2 * self.penalty - 2 * self.loglik
 
 
-def estimate(law: Law, sample: Sample, limit: float = 1.0, neighbours: Sparse | None = None) -> Estimate:
+def estimate(
+    distribution: InnovationDistribution, sample: Sample, limit: float = 1.0, neighbours: Sparse | None = None
+) -> Estimate:
     """The α's must sum to less than `limit`. `neighbours` marks a pseudo-likelihood, and says whose terms overlap."""
     X, Z = Basis.of(sample.X), None if sample.Z is None else Basis.of(sample.Z)
     working = replace(sample, X=X.matrix, Z=None if Z is None else Z.matrix)
-    search = _Search(law, working, limit)
+    search = _Search(distribution, working, limit)
     top, likelihood = search.run(), search.likelihood
     saturated = search.saturated(top)
     owner, covariance = likelihood.owner, np.nan_to_num(top.covariance())
     unknown = top.at_bound | (np.diagonal(covariance) <= 0)
     back = scipy.linalg.block_diag(X.back, 1, *[1 if Z is None else Z.back] * len(sample.parents))
     endless = _endless(covariance, back, search.coefficients)
-    penalty = float(len(owner) - (law.bounds is None))
+    penalty = float(len(owner) - (distribution.bounds is None))
     if neighbours is not None:
         variability = _variability(likelihood.scores(top.point) * ~unknown, neighbours)
         penalty += np.trace(covariance @ variability) - (~unknown).sum()
@@ -72,13 +74,18 @@ def estimate(law: Law, sample: Sample, limit: float = 1.0, neighbours: Sparse | 
 class _Search:
     """Newton's method within the parameters' ranges."""
 
-    def __init__(self, law: Law, sample: Sample, limit: float) -> None:
-        self.likelihood, self._law, self._sample, self._limit = Likelihood(law, sample), law, sample, limit
+    def __init__(self, distribution: InnovationDistribution, sample: Sample, limit: float) -> None:
+        self.likelihood, self._law, self._sample, self._limit = (
+            Likelihood(distribution, sample),
+            distribution,
+            sample,
+            limit,
+        )
         owner = self.likelihood.owner
         self._alphas = (owner > 1) & (sample.Z is None)
         self.coefficients = (owner != 1) & ~self._alphas
         self._lower, self._upper = np.outer([-1, 1], np.full(len(owner), np.inf))
-        self._lower[owner == 1], self._upper[owner == 1] = law.bounds or (0, 0)
+        self._lower[owner == 1], self._upper[owner == 1] = distribution.bounds or (0, 0)
         self._lower[self._alphas], self._upper[self._alphas] = 0, _INSIDE * limit
 
     def run(self) -> Maximum:
@@ -136,19 +143,19 @@ class _Search:
         return replace(top, point=back @ top.point)
 
 
-def _starts(law: Law, sample: Sample, limit: float) -> list[Array]:
+def _starts(distribution: InnovationDistribution, sample: Sample, limit: float) -> list[Array]:
     """Points to choose from."""
     alphas, n = _least_squares(sample, limit), len(sample.counts)
     # Survivors cannot outnumber the count, so one low count beside a high one holds an α down.
     room = (sample.counts + 3 * np.sqrt(sample.counts) + 3) / np.maximum(sample.parents, 1)
-    starts = [_start(law, sample, values) for values in (alphas, np.minimum(alphas, room.min(axis=1)) / 2)]
+    starts = [_start(distribution, sample, values) for values in (alphas, np.minimum(alphas, room.min(axis=1)) / 2)]
     if n > 5 * _PILOT:
         few = np.arange(0, n, n // _PILOT)
         Z = None if sample.Z is None else sample.Z[few]
         pilot = Sample(sample.counts[few], sample.parents[:, few], sample.X[few], sample.offset[few], Z)
         if pilot.counts.any():
             with stage(0, 0.05):
-                top = _Search(law, pilot, limit).run()
+                top = _Search(distribution, pilot, limit).run()
             if top.converged and np.abs(top.point - starts[0]).max() < _FAR:  # a rare category can send it astray
                 starts[1] = top.point
     return starts
@@ -162,18 +169,24 @@ def _least_squares(sample: Sample, limit: float) -> Array:
     return alphas / max(alphas.sum() / (0.97 * limit), 1)
 
 
-def _start(law: Law, sample: Sample, alphas: Array) -> Array:
+def _start(distribution: InnovationDistribution, sample: Sample, alphas: Array) -> Array:
     """The innovation takes what these α's leave of the mean and the variance."""
     survivors = alphas @ sample.parents
-    rest, exposure = sample.counts - survivors, np.exp(law.direction * sample.offset)
+    rest, exposure = sample.counts - survivors, np.exp(distribution.direction * sample.offset)
     mean = max(rest.mean(), 0.03 * sample.counts.mean())
     variance = np.clip(np.var(rest - mean * exposure / exposure.mean()) - survivors.mean(), mean, mean + 3 * mean**2)
-    eta, shape = law.matching(mean, variance)
-    ones, level = sample.X.mean(axis=0), law.direction * np.log(exposure.mean())  # X · ones is as near 1 as can be
+    eta, shape = distribution.matching(mean, variance)
+    ones, level = (
+        sample.X.mean(axis=0),
+        distribution.direction * np.log(exposure.mean()),
+    )  # X · ones is as near 1 as can be
     beta = ones * (eta - level)
-    if not law.moments(np.array([(sample.X @ beta + sample.offset).max()]), shape)[0][0] < 1e4 * sample.counts.max():
+    if (
+        not distribution.moments(np.array([(sample.X @ beta + sample.offset).max()]), shape)[0][0]
+        < 1e4 * sample.counts.max()
+    ):
         # A wide COM-Poisson law explodes under an exposure, or with no intercept. A Poisson one cannot.
-        eta, shape = law.matching(mean, mean)
+        eta, shape = distribution.matching(mean, mean)
         beta = ones * (eta - level)
     thinning = alphas if sample.Z is None else np.outer(scipy.special.logit(alphas), sample.Z.mean(axis=0))
     return np.concatenate([beta, [shape], thinning.ravel()])

@@ -7,10 +7,10 @@ from collections.abc import Hashable, Sequence
 from ..data.design import Missing
 from ..data.formula import Columns, read_formula
 from ..data.layer import Layer
+from ..neighbours.build import WeightsLike
 from ..running.progress import Progress, job, stage
 from ..running.tasks import Seed, generator
 from ..running.threads import single_threaded_blas
-from ..weights.build import WeightsLike
 from .innovations import Innovation
 from .options import DIRECTIONS, Direction, Options, Origin
 from .problem import make_problem

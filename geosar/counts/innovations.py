@@ -22,7 +22,7 @@ INNOVATIONS: tuple[Innovation, ...] = get_args(Innovation)
 _HUGE = 1e12
 
 
-class Law(ABC):
+class InnovationDistribution(ABC):
     title: ClassVar[str]
     bounds: ClassVar[tuple[float, float] | None] = None  # of the shape, if there is one
     at_bounds: ClassVar[tuple[str, str]] = ("", "")  # what an estimate there means
@@ -53,7 +53,7 @@ class Law(ABC):
         return 1 / shape, 1 / shape**2
 
 
-class Poisson(Law):
+class Poisson(InnovationDistribution):
     title = "Poisson"
 
     def log_pmf(self, k: Array, eta: Smooth, shape: Smooth) -> Smooth:
@@ -69,7 +69,7 @@ class Poisson(Law):
         return _poisson(rng, np.repeat(np.exp(eta)[:, None], n, axis=1))
 
 
-class NegativeBinomial(Law):
+class NegativeBinomial(InnovationDistribution):
     """Mean λ and variance λ + λ²/ν."""
 
     title = "negative binomial"
@@ -98,7 +98,7 @@ class NegativeBinomial(Law):
         return np.log(mean), max(variance - mean, 0.1 * mean) / mean**2
 
 
-class PoissonLindley(Law):
+class PoissonLindley(InnovationDistribution):
     """λ²(k + λ + 2) / (λ + 1)^(k + 3). Its mean falls as λ rises."""
 
     title = "Poisson-Lindley"
@@ -124,7 +124,7 @@ class PoissonLindley(Law):
         return np.log(4 / (mean - 1 + np.sqrt((mean - 1) ** 2 + 8 * mean))), 0.0
 
 
-class ComPoisson(Law):
+class ComPoisson(InnovationDistribution):
     """λᵏ / k!^ν, scaled to sum to one. With ν > 1 it varies less than a Poisson law."""
 
     title = "COM-Poisson"
@@ -156,7 +156,7 @@ class ComPoisson(Law):
         return shape, 1.0
 
 
-class PoissonInverseGaussian(Law):
+class PoissonInverseGaussian(InnovationDistribution):
     """Mean λ and variance λ + λ³/ν."""
 
     title = "Poisson-inverse Gaussian"
@@ -185,7 +185,7 @@ class PoissonInverseGaussian(Law):
         return np.log(mean), max(variance - mean, 0.1 * mean) / mean**3
 
 
-LAWS: dict[str, Law] = {
+DISTRIBUTIONS: dict[str, InnovationDistribution] = {
     "poisson": Poisson(),
     "negbin": NegativeBinomial(),
     "lindley": PoissonLindley(),

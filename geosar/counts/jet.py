@@ -66,13 +66,18 @@ def smooth(function: Callable[..., Slopes]) -> Callable[..., Smooth]:
 
     @functools.wraps(function)
     def chained(x: Smooth, *others: Any) -> Smooth:
-        value, slope, bend = function(value_of(x), *others)
+        value, slope, curvature = function(value_of(x), *others)
         if not isinstance(x, Jet):
             return value
         _, a, b, aa, ab, bb = x.parts
-        bend_a = bend * a
+        bend_a = curvature * a
         return Jet(
-            value, slope * a, slope * b, slope * aa + bend_a * a, slope * ab + bend_a * b, slope * bb + bend * b * b
+            value,
+            slope * a,
+            slope * b,
+            slope * aa + bend_a * a,
+            slope * ab + bend_a * b,
+            slope * bb + curvature * b * b,
         )
 
     return chained

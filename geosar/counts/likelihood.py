@@ -11,7 +11,7 @@ import scipy
 from ..arrays import Array
 from ..linalg.newton import Derivatives
 from ..running.progress import advance
-from .innovations import Law
+from .innovations import InnovationDistribution
 from .transition import Cells, similar_cells, transition
 
 
@@ -36,8 +36,8 @@ class Likelihood:
     Each parameter moves one of a cell's variables (η, the shape, an α), which is its `owner`.
     """
 
-    def __init__(self, law: Law, sample: Sample) -> None:
-        self._law, self._linked = law, sample.Z is not None
+    def __init__(self, distribution: InnovationDistribution, sample: Sample) -> None:
+        self._law, self._linked = distribution, sample.Z is not None
         ones = np.ones((len(sample.counts), 1))
         blocks = [sample.X, ones, *[ones if sample.Z is None else sample.Z] * len(sample.parents)]
         self.owner = np.repeat(np.arange(len(blocks)), [block.shape[1] for block in blocks])
@@ -80,9 +80,9 @@ class Likelihood:
             weighted = columns * self._repeats[batch]
             value += logs @ self._repeats[batch]
             gradient += (first[self.owner] * weighted).sum(axis=1)
-            for variable, bends in enumerate(second):
+            for variable, curvatures in enumerate(second):
                 own = self.owner == variable
-                hessian[own] += weighted[own] @ (bends[self.owner] * columns).T
+                hessian[own] += weighted[own] @ (curvatures[self.owner] * columns).T
             if not np.isfinite(value + hessian.sum()):
                 return -np.inf, gradient * np.nan, hessian
         return float(value), gradient, hessian

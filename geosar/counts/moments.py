@@ -9,9 +9,9 @@ import pandas as pd
 
 from ..arrays import Array
 from ..errors import InputError
-from .fitted import Fitted
-from .neighbourhood import Grid
+from .model import Fitted
 from .options import DIRECTIONS, parent_steps
+from .parents import Grid
 
 _MOST_LAGS = 20
 
@@ -30,7 +30,7 @@ def stationary(fitted: Fitted) -> pd.Series:
     options, cell = fitted.problem.options, fitted.cells.take(np.arange(1))
     given = dict(zip(options.directions, itertools.cycle(cell.alphas[:, 0])))
     a, b, c = (given.get(direction, 0.0) for direction in DIRECTIONS)
-    own_mean, own_variance = (moment[0] for moment in cell.law.moments(cell.eta, cell.shape))
+    own_mean, own_variance = (moment[0] for moment in cell.distribution.moments(cell.eta, cell.shape))
     mean = own_mean / (1 - a - b - c)
     noise = own_variance + mean * (a * (1 - a) + b * (1 - b) + c * (1 - c))
     variance = noise / np.sqrt((1 + a + b - c) * (1 + a - b + c) * (1 - a + b + c) * (1 - a - b - c))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
 from ..errors import InputError, check_word
-from .innovations import LAWS, Innovation, Law
+from .innovations import DISTRIBUTIONS, Innovation, InnovationDistribution
 
 Direction = Literal["vertical", "horizontal", "diagonal"]
 Origin = Literal["northwest", "northeast", "southwest", "southeast"]
@@ -26,7 +26,7 @@ class Options:
 
     @classmethod
     def read(cls, innovation: Any, directions: Any, shared: bool, origin: Any) -> Options:
-        check_word("innovation", innovation, LAWS)
+        check_word("innovation", innovation, DISTRIBUTIONS)
         check_word("origin", origin, ORIGINS)
         chosen = read_words("directions", directions, DIRECTIONS)
         if shared and not chosen:
@@ -34,8 +34,8 @@ class Options:
         return cls(innovation, chosen, bool(shared), origin)
 
     @property
-    def law(self) -> Law:
-        return LAWS[self.innovation]
+    def distribution(self) -> InnovationDistribution:
+        return DISTRIBUTIONS[self.innovation]
 
     @property
     def names(self) -> tuple[str, ...]:

@@ -7,7 +7,7 @@ import numpy as np
 from ..errors import count, listing, name_rows, warn
 from ..results.result import Parameter
 from .estimation import Estimate
-from .fitted import Fitted
+from .model import Fitted
 from .problem import Problem
 
 
@@ -21,13 +21,13 @@ def tabulate(fitted: Fitted, estimate: Estimate) -> tuple[Parameter, ...]:
         rows += [_average(fitted, estimate, i) for i in range(len(fitted.thinning))]
     rows += [Parameter.wald(name, "other" if fitted.varies else "spatial", *figures) for name, *figures in thinning]
     if fitted.dispersion is not None:
-        slope = fitted.problem.options.law.dispersion(fitted.shape)[1]
+        slope = fitted.problem.options.distribution.dispersion(fitted.shape)[1]
         rows.append(Parameter.positive("dispersion", fitted.dispersion, slope * errors[owner == 1][0]))
     return tuple(rows)
 
 
 def warn_of_troubles(fitted: Fitted, estimate: Estimate) -> None:
-    problem, law = fitted.problem, fitted.problem.options.law
+    problem, distribution = fitted.problem, fitted.problem.options.distribution
     names, alphas = np.array(_names(problem), dtype=object), estimate.owner > 1
     _warn_of_outliers(problem)
     if not estimate.converged:
@@ -42,8 +42,8 @@ def warn_of_troubles(fitted: Fitted, estimate: Estimate) -> None:
             f"The estimate of {name}, 0, is at its bound, and has no standard error. Any dependence there is "
             "negative, or of a kind that thinning cannot give, such as a hot spot among zeros."
         )
-    if law.bounds is not None and estimate.at_bound[estimate.owner == 1][0]:
-        meaning = law.at_bounds[int(fitted.shape > np.mean(law.bounds))]
+    if distribution.bounds is not None and estimate.at_bound[estimate.owner == 1][0]:
+        meaning = distribution.at_bounds[int(fitted.shape > np.mean(distribution.bounds))]
         warn(
             f"The estimate of dispersion, {fitted.dispersion:.6g}, is at its bound, and has no standard error. "
             + meaning

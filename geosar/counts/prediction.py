@@ -9,14 +9,14 @@ import pandas as pd
 
 from ..arrays import Array
 from ..errors import count, name_rows, warn
+from ..neighbours.attachment import Attachment
 from ..running import memory
 from ..running.progress import advance, stage
-from ..weights.reach import Reach
-from .fitted import Fitted
-from .neighbourhood import Grid
-from .predictive import interval
+from .model import Fitted
+from .parents import Grid
 from .problem import LARGEST_COUNT, Predictors
 from .process import Process
+from .quantiles import interval
 from .transition import Cells, log_probability
 
 Method = Literal["local", "conditional", "trend"]
@@ -34,7 +34,7 @@ def predict(
         new.design.layer.places.take(new.rows),
         new.design.layer.index[new.rows],
     )
-    process = fitted.process(new, blind=method == "trend")
+    process = fitted.process(new, trend_only=method == "trend")
     size = len(process.eta)
     targets, known = np.arange(size - len(places), size), fitted.known(size)
     figures = forecast(process, np.full(size, np.nan) if method == "trend" else known, targets, level, rng)
@@ -43,9 +43,9 @@ def predict(
         if method == "conditional":
             _heed_children(figures, fitted, space, process, targets, space.lattice.cells(places), level)
     else:
-        reach = Reach.of(space.weights, places, strict=False)
-        reach.warn_if_far(labels)
-        far = reach.far
+        attachment = Attachment.of(space.weights, places, strict=False)
+        attachment.warn_if_far(labels)
+        far = attachment.far
     _warn_if_unbounded(figures, labels)
     return figures[0], figures[1], figures[2], far
 
@@ -93,7 +93,7 @@ def _heed_children(
         child = grid.find(at - step)
         others = [[values[grid.find(at - step + s)] * (s != step) for s in steps] for steps in options.steps]
         heeded = (child >= 0) & (np.concatenate(others) >= 0).all(axis=0)
-        cells = Cells(own.law, process.eta[child], own.shape, np.sum(others, axis=1), process.alphas[:, child])
+        cells = Cells(own.distribution, process.eta[child], own.shape, np.sum(others, axis=1), process.alphas[:, child])
         children.append((which, heeded, cells, values[child]))
         high = np.maximum(high, heeded * values[child])
     waiting = np.arange(len(at))

@@ -12,16 +12,16 @@ import numpy as np
 from ..arrays import Array, row_counts
 from ..data.design import Design, Missing, check_estimable, make_design
 from ..data.formula import Columns, Formula, read_formula
+from ..data.lattice import REMEDIES, Lattice, recognise
 from ..data.layer import Layer
 from ..errors import InputError, count, name_rows, warn
+from ..neighbours.build import WeightsLike, resolve
+from ..neighbours.graph import Graph
 from ..running import memory
-from ..weights.build import WeightsLike, resolve
-from ..weights.weights import Weights
 from .estimation import Estimate, estimate
-from .lattice import REMEDIES, Lattice, recognise
 from .likelihood import Sample
-from .neighbourhood import Grid, Lineage, Map
 from .options import DIRECTIONS, Options, Origin
+from .parents import Grid, Lineage, Map
 
 LARGEST_COUNT = 10**7
 
@@ -65,7 +65,7 @@ class Problem:
     predictors: Predictors
     inner: Array
     lattice: Lattice | None = None
-    weights: Weights | None = None
+    weights: Graph | None = None
 
     @property
     def design(self) -> Design:
@@ -99,7 +99,7 @@ class Problem:
         rows, alpha_design = self.rows, self.predictors.alpha_design
         parents = self.lineage.sums(self.counts)[:, self.inner].astype(np.int64)
         # A larger exposure must raise the mean, and the Poisson-Lindley mean falls as λ rises.
-        offset = self.options.law.direction * self.predictors.log_exposure(rows)
+        offset = self.options.distribution.direction * self.predictors.log_exposure(rows)
         Z = None if alpha_design is None or not len(parents) else alpha_design.matrix[rows]
         return Sample(self.counts[self.inner], parents, self.design.matrix[rows], offset, Z)
 
@@ -122,13 +122,13 @@ class Problem:
 
     def solve(self) -> Estimate:
         overlaps = self.space.links if isinstance(self.space, Map) else None
-        return estimate(self.options.law, self.sample, self.limit, overlaps)
+        return estimate(self.options.distribution, self.sample, self.limit, overlaps)
 
     def null_loglik(self) -> float:
         """With no dependence, on the same cells. A pseudo-likelihood has no ratio test."""
         if self.weights is not None or not self.options.directions:
             return np.nan
-        null = estimate(self.options.law, replace(self.sample, parents=self.sample.parents[:0], Z=None))
+        null = estimate(self.options.distribution, replace(self.sample, parents=self.sample.parents[:0], Z=None))
         return null.loglik if null.converged else np.nan
 
 
@@ -232,9 +232,9 @@ def _for_map(options: Options) -> Options:
     return replace(options, shared=True)
 
 
-def _links(source: WeightsLike, layer: Layer, rows: Array) -> Weights:
+def _links(source: WeightsLike, layer: Layer, rows: Array) -> Graph:
     weights = resolve(source, layer, rows)
-    links = weights._links
+    links = weights.links
     sizes = row_counts(links)[row_counts(links) > 0]
     if not np.allclose(links.data, np.repeat(links.data[np.cumsum(sizes) - 1], sizes), rtol=1e-6, atol=0):
         warn(

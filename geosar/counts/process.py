@@ -10,11 +10,11 @@ import numpy as np
 
 from ..arrays import Array, Sparse
 from ..running.progress import advance
-from .innovations import Law
-from .neighbourhood import Lineage
+from .innovations import InnovationDistribution
+from .parents import Lineage
 from .transition import Cells
 
-CEILING = 10**9  # where counts that grow without end are stopped
+LARGEST_SIMULATED = 10**9  # where counts that grow without end are stopped
 _MOST_SWEEPS = 500
 _ENTRIES = 2**22  # places × draws that are made at once
 
@@ -26,7 +26,7 @@ class Process:
     The methods take `known` counts, which stay as they are, with NaN at the places to fill in.
     """
 
-    law: Law
+    distribution: InnovationDistribution
     eta: Array
     shape: float
     alphas: Array
@@ -40,23 +40,23 @@ class Process:
         exact = np.isfinite(sums).all(axis=0)
         chosen = places[exact]
         return exact, Cells(
-            self.law, self.eta[chosen], self.shape, sums[:, exact].astype(np.int64), self.alphas[:, chosen]
+            self.distribution, self.eta[chosen], self.shape, sums[:, exact].astype(np.int64), self.alphas[:, chosen]
         )
 
     def means(self, known: Array) -> Array:
         """μ = Σ α · the parents' μ + the innovation's mean. It is NaN where it has no bound."""
         outside = self.observed.mean() * (self.alphas * self.lineage.absent).sum(axis=0)
-        own, waves = self.law.moments(self.eta, self.shape)[0] + outside, self._waves(known)
+        own, waves = self.distribution.moments(self.eta, self.shape)[0] + outside, self._waves(known)
         means = np.where(np.isnan(known), self.observed.mean(), known)
         for _ in range(1 if self.lineage.ordered else 4 * _MOST_SWEEPS):
             advance()
             before = means.copy()
             for places, links in waves:
                 inherited = sum(alpha * (parents @ means) for alpha, parents in zip(self.alphas[:, places], links))
-                means[places] = np.minimum(own[places] + inherited, CEILING)
+                means[places] = np.minimum(own[places] + inherited, LARGEST_SIMULATED)
             if np.allclose(means, before, rtol=1e-12, atol=0):
                 break
-        return np.where(means < CEILING, means, np.nan)
+        return np.where(means < LARGEST_SIMULATED, means, np.nan)
 
     def draws(self, known: Array, n: int, rng: np.random.Generator) -> Iterator[Array]:
         """`n` maps, a few at a time, with a column for each. On an irregular map, each place is drawn from its
@@ -68,10 +68,10 @@ class Process:
             counts = np.repeat(start[:, None], min(size, n - done), axis=1)
             innovations = np.zeros_like(counts)
             for sweep in range(sweeps):
-                innovations[free] = self.law.draw(rng, self.eta[free], self.shape, counts.shape[1])
+                innovations[free] = self.distribution.draw(rng, self.eta[free], self.shape, counts.shape[1])
                 for places, links in waves:
                     survivors = self._survivors(rng, counts, places, links)
-                    counts[places] = np.minimum(innovations[places] + survivors, CEILING)
+                    counts[places] = np.minimum(innovations[places] + survivors, LARGEST_SIMULATED)
                 advance((done + counts.shape[1] * (sweep + 1) / sweeps) / n)
             yield counts
 

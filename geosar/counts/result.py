@@ -13,22 +13,22 @@ import scipy
 from ..arrays import Array
 from ..data.layer import Layer, spread
 from ..errors import check_integer, check_number, check_word, warn
+from ..neighbours.weights import Weights
 from ..output.figures import draw_map, draw_moran_scatter, draw_qq, new_figure
 from ..output.summary import Summary
 from ..results.result import Result, draws_table, prediction_fields
 from ..running import memory
 from ..running.progress import Progress, job, stage
 from ..running.tasks import Seed, generator
-from ..weights.weights import Weights
 from . import moments, prediction, wording
 from .checks import LEVEL, Checks, aside
 from .estimation import Estimate
-from .fitted import Fitted
-from .panels import draw_envelope, draw_outside
+from .model import Fitted
 from .parameters import tabulate, warn_of_troubles
+from .plots import draw_envelope, draw_outside
 from .prediction import Method
 from .problem import Problem
-from .process import CEILING
+from .process import LARGEST_SIMULATED
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure, FigureBase
@@ -61,7 +61,7 @@ class CountResult(Result):
     @property
     def weights(self) -> Weights | None:
         """The weights among the fitted rows; None on a grid."""
-        return self._problem.weights
+        return None if self._problem.weights is None else Weights(self._problem.weights)
 
     @property
     def nobs(self) -> int:
@@ -126,8 +126,8 @@ class CountResult(Result):
         with job(progress), stage(0, 1, "Simulating"):
             process = self._fitted.process()
             draws = np.hstack(list(process.draws(np.full(len(process.eta), np.nan), n, generator(seed)))).T
-            if draws.max() >= CEILING:
-                warn(f"Some simulated counts grew without end, and were stopped at {CEILING:,}.")
+            if draws.max() >= LARGEST_SIMULATED:
+                warn(f"Some simulated counts grew without end, and were stopped at {LARGEST_SIMULATED:,}.")
         table = draws_table(draws, self._modelled_rows, self._layer)
         return table.astype(np.int64) if draws.shape == table.shape else table
 
@@ -180,10 +180,10 @@ class CountResult(Result):
         draw_outside(outside, places, fields)
         draw_qq(qq, checks.residuals, scipy.special.ndtri, "the normal law")
         qq.set_ylabel("Quantile residuals", fontsize=9)
-        if self.weights is None:
+        if (graph := self._problem.weights) is None:
             draw_envelope(last, self.autocorrelation(draws=int(np.clip(1e6 / self.nobs, 39, 399)), progress=False))
         else:
-            draw_moran_scatter(last, checks.residuals, self.weights._matrix, "Quantile residual")
+            draw_moran_scatter(last, checks.residuals, graph.matrix, "Quantile residual")
 
     @property
     def _problem(self) -> Problem:
@@ -230,7 +230,7 @@ class CountResult(Result):
             "sar_lower": lower,
             "sar_upper": upper,
             "sar_out": spread(checks.outside, problem.rows, n),
-            "sar_innov": spread(process.law.moments(process.eta, process.shape)[0], self._modelled_rows, n),
+            "sar_innov": spread(process.distribution.moments(process.eta, process.shape)[0], self._modelled_rows, n),
         }
         for name, alphas in zip(problem.options.names, process.alphas) if self._fitted.varies else ():
             fields[_ALPHA_FIELDS[name]] = spread(alphas, self._modelled_rows, n)

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+from ..data.lattice import Lattice
 from ..results.saved import DESIGN, GRAPH, RESULT
 from ..results.schema import ARRAY, FLAG, INTEGER, NUMBER, Key, Struct, optional, several, word
-from .fitted import Fitted
-from .lattice import Lattice
+from .model import Fitted
 from .options import Options
 from .problem import Predictors, Problem
 from .result import CountResult

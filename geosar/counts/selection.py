@@ -15,16 +15,16 @@ from ..data.design import Missing
 from ..data.formula import Columns, read_formula
 from ..data.layer import Layer
 from ..errors import InputError, warn
+from ..neighbours.build import WeightsLike
 from ..output.figures import BLUE, GREY, RED, label, new_figure
 from ..output.report import Reportable
 from ..output.summary import Summary
 from ..running.progress import Progress, job, stage
 from ..running.tasks import Seed, generator, run_all
 from ..running.threads import single_threaded_blas
-from ..weights.build import WeightsLike
 from . import wording
 from .estimation import Estimate
-from .innovations import INNOVATIONS, LAWS, Innovation
+from .innovations import DISTRIBUTIONS, INNOVATIONS, Innovation
 from .options import DIRECTIONS, ORIGINS, Direction, Options, Origin, read_words
 from .problem import Problem, make_problem
 from .result import CountResult, make_result
@@ -60,14 +60,17 @@ class CountSelection(Reportable):
         figure = new_figure(10, 13)
         layout = figure.add_gridspec(2, 1, height_ratios=(2.5, 10.5))
         ranking, fit = (figure.add_subfigure(layout[row]) for row in range(2))
-        ax, laws = ranking.subplots(), list(dict.fromkeys(self._table["innovation"]))
-        excess, rows = self._table["aic"] - self.best.aic, [laws.index(law) for law in self._table["innovation"]]
+        ax, distributions = ranking.subplots(), list(dict.fromkeys(self._table["innovation"]))
+        excess, rows = (
+            self._table["aic"] - self.best.aic,
+            [distributions.index(distribution) for distribution in self._table["innovation"]],
+        )
         ax.scatter(excess, rows, s=22, color=[RED] + [BLUE] * (len(rows) - 1), alpha=0.6, linewidths=0, clip_on=False)
         ax.set_xscale("symlog", linthresh=10)
         ax.set_xlim(left=0)
         ax.xaxis.set_major_formatter("{x:,.0f}")
-        ax.set_yticks(range(len(laws)), [LAWS[law].title for law in laws])
-        ax.set_ylim(len(laws) - 0.5, -0.5)
+        ax.set_yticks(range(len(distributions)), [DISTRIBUTIONS[distribution].title for distribution in distributions])
+        ax.set_ylim(len(distributions) - 0.5, -0.5)
         ax.grid(axis="y", color=GREY, alpha=0.2)
         label(ax, "Candidates", "AIC above the best")
         self.best._draw(fit)
@@ -116,10 +119,10 @@ def select_counts(
     >>> ranking.table.head()
     >>> print(ranking.best.summary())
     """
-    laws, origins = read_words("innovation", innovation, LAWS), read_words("origin", origin, ORIGINS)
-    if not laws or not origins:
-        raise InputError(f"`{'origin' if laws else 'innovation'}` names nothing to try. Give at least one.")
-    widest, rng = Options.read(laws[0], directions, False, origins[0]), generator(seed)
+    distributions, origins = read_words("innovation", innovation, DISTRIBUTIONS), read_words("origin", origin, ORIGINS)
+    if not distributions or not origins:
+        raise InputError(f"`{'origin' if distributions else 'innovation'}` names nothing to try. Give at least one.")
+    widest, rng = Options.read(distributions[0], directions, False, origins[0]), generator(seed)
     with job(progress) as notes, single_threaded_blas():
         with stage(0, 0.05, "Finding neighbours"):
             problem = make_problem(
@@ -133,7 +136,7 @@ def select_counts(
                 missing=missing,
             )
         forms = _forms(widest.directions, origins) if weights is None else [problem.options]
-        candidates = [replace(form, innovation=law) for law in laws for form in forms]
+        candidates = [replace(form, innovation=distribution) for distribution in distributions for form in forms]
         with stage(0.05, 0.97, "Fitting the candidates"):
             estimates = run_all(_solve, problem, candidates, executor)
         ranked = sorted(zip(candidates, estimates), key=lambda pair: (not pair[1].converged, round(pair[1].aic, 6)))
@@ -168,7 +171,7 @@ def _row(problem: Problem, options: Options, estimate: Estimate) -> dict[str, An
         "shared": options.shared,
         "origin": options.origin if on_grid else None,
         "nobs": n,
-        "parameters": len(estimate.point) - (options.law.bounds is None),
+        "parameters": len(estimate.point) - (options.distribution.bounds is None),
         "loglik": estimate.loglik,
         "aic": estimate.aic,
         "bic": float(np.log(n)) * estimate.penalty - 2 * estimate.loglik,

@@ -31,8 +31,10 @@ def log1p_ratio(x: Array) -> Slopes:
     slopes = (value, slope, -(1 / (1 + far) ** 2 + 2 * slope) / far)
     if not small.any():
         return slopes
-    value, slope, bend = (np.where(small, series, plain) for series, plain in zip(_series(near, _LOG1P_RATIO), slopes))
-    return value, slope, bend
+    value, slope, curvature = (
+        np.where(small, series, plain) for series, plain in zip(_series(near, _LOG1P_RATIO), slopes)
+    )
+    return value, slope, curvature
 
 
 @smooth
@@ -40,8 +42,8 @@ def log_rising(phi: float, k: Array) -> Slopes:
     """Σ log(1 + jφ) over j < k, which is log Γ(ν + k) − log Γ(ν) − k log ν for ν = 1/φ."""
     j = np.arange(k.max(initial=0))
     ratios = j / (1 + j * phi)
-    value, slope, bend = (np.append(0, np.cumsum(terms))[k] for terms in (np.log1p(j * phi), ratios, -(ratios**2)))
-    return value, slope, bend
+    value, slope, curvature = (np.append(0, np.cumsum(terms))[k] for terms in (np.log1p(j * phi), ratios, -(ratios**2)))
+    return value, slope, curvature
 
 
 @smooth
@@ -50,8 +52,8 @@ def log_bessel(x: Array, k: Array) -> Slopes:
     most = min(int(k.max(initial=0)), _EXACT_BESSEL)
     powers = np.vander(x, most + 1, increasing=True).T
     places = np.minimum(k, most), np.arange(len(x))
-    value, slope, bend = ((table[: most + 1, : most + 1] @ powers)[places] for table in _bessel_coefficients())
-    slopes = _logarithm(value, slope, bend)
+    value, slope, curvature = ((table[: most + 1, : most + 1] @ powers)[places] for table in _bessel_coefficients())
+    slopes = _logarithm(value, slope, curvature)
     if (high := np.broadcast_to(k > most, value.shape)).any():
         x, k = (np.broadcast_to(values, high.shape)[high] for values in (x, k))
         for part, far in zip(slopes, _debye(x, k - 0.5)):
@@ -74,11 +76,11 @@ def _debye(x: Array, v: Array) -> Slopes:
     z = v * x
     r = np.sqrt(1 + z * z)
     terms = polyval(-1 / v, _debye_coefficients())
-    series, slope, bend = _logarithm(*_series(z / r, terms))
+    series, slope, curvature = _logarithm(*_series(z / r, terms))
     return (
         v * (np.arcsinh(z) - z / (1 + r)) - np.log(r) / 2 + series,
         v * (v / (1 + r) - z / (2 * r**2) + slope / r**3),
-        v**2 * (-v * z / (r * (1 + r) ** 2) - (1 - z * z) / (2 * r**4) + bend / r**6 - 3 * z * slope / r**5),
+        v**2 * (-v * z / (r * (1 + r) ** 2) - (1 - z * z) / (2 * r**4) + curvature / r**6 - 3 * z * slope / r**5),
     )
 
 
@@ -95,11 +97,11 @@ def _debye_coefficients() -> Array:
 
 def _series(x: Array, coefficients: Array) -> Slopes:
     """A polynomial and its two derivatives, by Horner's rule."""
-    value = slope = bend = np.zeros_like(x)
+    value = slope = curvature = np.zeros_like(x)
     for coefficient in coefficients[::-1]:
-        value, slope, bend = value * x + coefficient, slope * x + value, bend * x + 2 * slope
-    return value, slope, bend
+        value, slope, curvature = value * x + coefficient, slope * x + value, curvature * x + 2 * slope
+    return value, slope, curvature
 
 
-def _logarithm(value: Array, slope: Array, bend: Array) -> Slopes:
-    return np.log(value), slope / value, bend / value - (slope / value) ** 2
+def _logarithm(value: Array, slope: Array, curvature: Array) -> Slopes:
+    return np.log(value), slope / value, curvature / value - (slope / value) ** 2

@@ -24,28 +24,28 @@ class Survivors:
     log_scale: Array
 
 
-def thin(parents: Array, alphas: Array, ceiling: Array, tilt: Array | None) -> Survivors:
-    """The law of the survivors, up to `ceiling`. `parents` and `alphas` have a row for each thinning.
+def thin(parents: Array, alphas: Array, cutoff: Array, tilt: Array | None) -> Survivors:
+    """The law of the survivors, up to `cutoff`. `parents` and `alphas` have a row for each thinning.
 
     With a `tilt`, be it zero, each table keeps only the values that matter under it: about 16 standard
     deviations. A parent of n then costs √n, and not n.
     """
-    cells = len(ceiling)
+    cells = len(cutoff)
     start, table, log_scale = np.zeros(cells, dtype=np.int64), np.ones((1, cells)), np.zeros(cells)
     for n, alpha in zip(parents, alphas):
-        odds, low, high = log_odds(alpha), np.zeros_like(start), np.minimum(n, ceiling)
+        odds, low, high = log_odds(alpha), np.zeros_like(start), np.minimum(n, cutoff)
         if tilt is not None:
             odds = odds + tilt
             share = scipy.special.expit(odds)
-            reach = 8 * np.sqrt(n * share * (1 - share)) + 10
-            high = np.minimum(high, (n * share + reach).astype(np.int64))
-            low = np.clip((n * share - reach).astype(np.int64), 0, high)
+            half_width = 8 * np.sqrt(n * share * (1 - share)) + 10
+            high = np.minimum(high, (n * share + half_width).astype(np.int64))
+            low = np.clip((n * share - half_width).astype(np.int64), 0, high)
         steps = low + np.arange((high - low).max() + 1)[:, None]
         s = np.minimum(steps, high)
         logs = s * odds - log_factorial(s) - log_factorial(n - s)
         top = logs.max(axis=0)
         start = start + low
-        table = convolve(table, np.exp(logs - top) * (steps <= high), max((ceiling - start).max() + 1, 1))
+        table = convolve(table, np.exp(logs - top) * (steps <= high), max((cutoff - start).max() + 1, 1))
         log_scale = log_scale + top + log_factorial(n) + n * np.log1p(-alpha)
     return Survivors(start, table, log_scale)
 

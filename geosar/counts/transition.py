@@ -15,7 +15,7 @@ import numpy as np
 import scipy
 
 from ..arrays import Array
-from .innovations import Law
+from .innovations import InnovationDistribution
 from .jet import ORDERS, Jet, exp
 from .thinning import SMALL, batches, log_odds, thin
 
@@ -29,17 +29,17 @@ Terms = dict[tuple[int, ...], Array]
 class Cells:
     """The law of each cell, given its parents. `parents` and `alphas` have a row for each thinning."""
 
-    law: Law
+    distribution: InnovationDistribution
     eta: Array
     shape: float
     parents: Array
     alphas: Array
 
     def take(self, cells: Array) -> Cells:
-        return Cells(self.law, self.eta[cells], self.shape, self.parents[:, cells], self.alphas[:, cells])
+        return Cells(self.distribution, self.eta[cells], self.shape, self.parents[:, cells], self.alphas[:, cells])
 
     def moments(self) -> tuple[Array, Array]:
-        mean, variance = self.law.moments(self.eta, self.shape)
+        mean, variance = self.distribution.moments(self.eta, self.shape)
         survivors = self.alphas * self.parents
         return mean + survivors.sum(axis=0), variance + (survivors * (1 - self.alphas)).sum(axis=0)
 
@@ -83,7 +83,9 @@ def _saddle(cells: Cells, counts: Array) -> Array:
     for step in _MOST_TILT * 0.5 ** np.arange(22):
         trial = tilt + step
         survivors = (cells.parents * scipy.special.expit(odds + trial)).sum(axis=0)
-        tilt = np.where(survivors + cells.law.tilted_centre(cells.eta, cells.shape, trial) < counts, trial, tilt)
+        tilt = np.where(
+            survivors + cells.distribution.tilted_centre(cells.eta, cells.shape, trial) < counts, trial, tilt
+        )
     return tilt
 
 
@@ -98,7 +100,9 @@ def _derivatives(cells: Cells, counts: Array, tilt: Array | None) -> tuple[Terms
     held, table, left = 2 * len(cells.parents), survivors.table, counts - survivors.start
     k = left - np.arange(min(len(table) + held, left.max() + 1))[:, None]
     possible, k = k >= 0, np.maximum(k, 0)
-    logs = cells.law.log_pmf(k, *Jet.variables(cells.eta, cells.shape)) + np.where(possible, k * slope, -np.inf)
+    logs = cells.distribution.log_pmf(k, *Jet.variables(cells.eta, cells.shape)) + np.where(
+        possible, k * slope, -np.inf
+    )
     top = logs.parts[0].max(axis=0)
     innovations = np.array(exp(logs - top).parts)
     sums = np.zeros((len(ORDERS), held + 1, len(counts)))

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from ..errors import count
 from ..results.result import rows_used
-from .neighbourhood import Grid, Map
 from .options import DIRECTIONS, Options
+from .parents import Grid, Map
 from .problem import Problem
 
 _SCALES = {
@@ -36,8 +36,8 @@ def facts(problem: Problem) -> dict[str, str]:
     options, design, space = problem.options, problem.design, problem.space
     words = {"Formula": str(design.formula)}
     if exposure := design.extra_columns.get("exposure"):
-        words["Exposure"] = f"{exposure}, which {'multiplies' if options.law.direction > 0 else 'divides'} λ"
-    words["Innovation"] = options.law.title + _SCALES.get(options.innovation, "")
+        words["Exposure"] = f"{exposure}, which {'multiplies' if options.distribution.direction > 0 else 'divides'} λ"
+    words["Innovation"] = options.distribution.title + _SCALES.get(options.innovation, "")
     if isinstance(space, Grid):
         rows, columns = space.cells.max(axis=0) - space.cells.min(axis=0) + 1
         width, height = space.lattice.cell_size
@@ -47,7 +47,7 @@ def facts(problem: Problem) -> dict[str, str]:
         words["Directions"] = f"{directions(options)}{', with one α' * options.shared}, from the {options.origin}"
     else:
         words["Method"] = "maximum pseudo-likelihood, with sandwich standard errors"
-        words["Weights"] = f"{space.weights._rule.describe(space.weights._places.unit)}; {_links(space)}"
+        words["Weights"] = f"{space.weights.rule.describe(space.weights.places.unit)}; {_links(space)}"
     if problem.predictors.alpha_design is not None and options.directions:
         terms = str(problem.predictors.alpha_design.formula).removeprefix(str(design.formula).partition(" ~ ")[0])
         words["Varying α"] = f"logit α{terms}; the plain rows below are averages over the fitted places"
@@ -60,5 +60,5 @@ def facts(problem: Problem) -> dict[str, str]:
 def _links(space: Map) -> str:
     islands = len(space.weights.islands)
     parts = [count(space.links.nnz, "link"), *[count(islands, "island")] * (islands > 0)]
-    parts += [count(space.weights._components[0], "component")] * (space.weights._components[0] > 1)
+    parts += [count(space.weights.components[0], "component")] * (space.weights.components[0] > 1)
     return f"{', '.join(parts)}; α thins the plain sum of the neighbours"

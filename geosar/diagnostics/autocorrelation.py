@@ -14,13 +14,13 @@ from ..data.design import Design, Missing, make_design
 from ..data.formula import Factor, Formula
 from ..data.layer import Layer
 from ..errors import InputError, check_integer, check_word
+from ..neighbours.build import WeightsLike, resolve
+from ..neighbours.graph import Graph
 from ..output.figures import draw_moran_scatter, new_figure
 from ..output.report import Reportable
 from ..output.summary import Summary, number, p_value
 from ..running.progress import Progress, advance, job, stage
 from ..running.tasks import Seed, generator
-from ..weights.build import WeightsLike, resolve
-from ..weights.weights import Weights
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -46,7 +46,7 @@ class Autocorrelation(Reportable):
     alternative: str
     permutations: int
     _values: Array = field(repr=False)
-    _weights: Weights = field(repr=False)
+    _weights: Graph = field(repr=False)
     _variable: str = field(repr=False, default="")
     _notes: tuple[str, ...] = field(repr=False, default=())
 
@@ -54,7 +54,7 @@ class Autocorrelation(Reportable):
         method = f"{self.permutations:,} permutations" if self.permutations else "normal approximation"
         facts = {
             "Variable": self._variable,
-            "Weights": self._weights._describe(),
+            "Weights": self._weights.describe(),
             self.name: f"{number(self.statistic)} (expected {number(self.expected)}, variance {number(self.variance)})",
             "z": f"{self.z:.4f}",
             "p-value": f"{p_value(self.p_value)} ({self.alternative}, {method})",
@@ -64,7 +64,7 @@ class Autocorrelation(Reportable):
     def plot(self) -> Figure:
         """The Moran scatter plot."""
         figure = new_figure(6, 4.5)
-        draw_moran_scatter(figure.subplots(), self._values, self._weights._matrix, self._variable)
+        draw_moran_scatter(figure.subplots(), self._values, self._weights.matrix, self._variable)
         return figure
 
 
@@ -129,13 +129,13 @@ def read_variable(layer: Layer, column: Hashable | Array, missing: Missing) -> D
 def global_test(
     name: str,
     values: Array,
-    weights: Weights,
+    weights: Graph,
     alternative: Alternative = "two-sided",
     permutations: int = 0,
     seed: Seed = None,
 ) -> Autocorrelation:
     centred = (values - values.mean()) / values.std()
-    statistic, expected, variance = (_moran if name == "Moran's I" else _geary)(centred, weights._matrix)
+    statistic, expected, variance = (_moran if name == "Moran's I" else _geary)(centred, weights.matrix)
     sign, observed = 1 if name == "Moran's I" else -1, statistic(centred)
     z = sign * (observed - expected) / np.sqrt(variance) if variance > 1e-14 else np.nan
     greater, less = scipy.special.ndtr(-z), scipy.special.ndtr(z)

@@ -14,14 +14,14 @@ from ..arrays import Array, Sparse, row_counts, row_sums, with_entries
 from ..data.design import Design, Missing
 from ..data.layer import Layer, spread
 from ..errors import check_integer, check_number, warn
+from ..neighbours.build import WeightsLike, resolve
+from ..neighbours.graph import Graph
 from ..output.figures import BLUE, LIGHT, RED, draw_classes, draw_moran_scatter, new_figure
 from ..output.report import Reportable
 from ..output.summary import Summary
 from ..running import memory
 from ..running.progress import Progress, advance, job, stage
 from ..running.tasks import Seed, generator
-from ..weights.build import WeightsLike, resolve
-from ..weights.weights import Weights
 from .autocorrelation import Autocorrelation, global_test, read_variable
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ class LocalMoran(Reportable):
     """A test at each feature. Every attribute is a Series on the layer's index."""
 
     _design: Design
-    _weights: Weights
+    _weights: Graph
     _columns: dict[str, Array]
     _overall: tuple[Autocorrelation, ...]
     _alpha: float
@@ -75,7 +75,7 @@ class LocalMoran(Reportable):
         method = f"{self._permutations:,} permutations" if self._permutations else "normal approximation"
         facts = {
             "Variable": self._design.response_name,
-            "Weights": self._weights._describe(),
+            "Weights": self._weights.describe(),
             "Tests": f"{method}, at a false discovery rate of {self._alpha:g}",
         }
         overall = {
@@ -91,7 +91,7 @@ class LocalMoran(Reportable):
         figure, name = new_figure(10, 4.2), self._design.response_name
         left, right = figure.subplots(1, 2, width_ratios=(3, 2))
         draw_classes(left, self._design.layer.places, self._columns["sar_clust"], CLUSTERS, f"Clusters of {name}")
-        draw_moran_scatter(right, self._design.y, self._weights._matrix, name)
+        draw_moran_scatter(right, self._design.y, self._weights.matrix, name)
         return figure
 
     def __repr__(self) -> str:
@@ -134,7 +134,7 @@ def local_moran(
         design = read_variable(layer, column, missing)
         with stage(0, 0.3, "Finding neighbours"):
             linked = resolve(weights, layer, design.rows)
-        matrix, z = linked._matrix, (design.y - design.y.mean()) / design.y.std()
+        matrix, z = linked.matrix, (design.y - design.y.mean()) / design.y.std()
         lag = matrix @ z
         score = _lag_scores(z, lag, matrix)
         overall = []

@@ -9,17 +9,17 @@ from typing import Any
 from ..arrays import Array
 from ..data.layer import Layer
 from ..errors import check_number
+from ..neighbours.build import WeightsLike
 from ..results.result import Parameter, Role
 from ..running.progress import Progress, job, stage
 from ..running.tasks import Seed, generator
 from ..running.threads import single_threaded_blas
-from ..weights.build import WeightsLike
 from .bootstrap import percentile_interval
+from .default_weights import resolve_graph
 from .estimate import Estimate, Options, estimate
 from .limits import require_sites
 from .margins import Kind
 from .model import Model
-from .neighbours import neighbours
 from .record import read_record
 from .result import ExtremesResult
 
@@ -101,7 +101,7 @@ def fit_extremes(
         record = read_record(layer, observations, id=id, site=site, time=time, value=value, per_year=per_year)
         require_sites(len(record.rows), len(record.values), bootstrap)
         with stage(0, 0.03, "Finding neighbours"):
-            links = neighbours(weights, layer, record.rows, id)
+            links = resolve_graph(weights, layer, record.rows, id)
             model = Model.of(links)
         if rho is not None:
             model.check(rho)

@@ -16,8 +16,8 @@ from ..arrays import Array, Sparse, csr, identity
 from ..errors import InputError, check_number
 from ..linalg.factor import Factor, Factoriser
 from ..linalg.spectrum import Spectrum
+from ..neighbours.graph import Graph
 from ..running.progress import advance
-from ..weights.weights import Weights
 
 _VALUES_AT_ONCE = 2_000_000
 
@@ -38,8 +38,8 @@ class Model:
     bound: float
 
     @classmethod
-    def of(cls, weights: Weights) -> Model:
-        return cls(weights._matrix, 1 / Spectrum.of(weights._matrix, weights._symmetriser).largest)
+    def of(cls, weights: Graph) -> Model:
+        return cls(weights.matrix, 1 / Spectrum.of(weights.matrix, weights.symmetriser).largest)
 
     @property
     def n(self) -> int:

@@ -12,13 +12,13 @@ import pandas as pd
 
 from ..arrays import Array
 from ..data.columns import warn_of_fill_values
+from ..data.dates import in_season, times_per_year
 from ..data.layer import Layer
+from ..data.tablefile import read_table
 from ..errors import InputError, count, listing, warn
 from . import grids, tables
-from .labels import site_labels
 from .limits import require_sites, require_table
-from .tablefile import read_table
-from .times import in_season, times_per_year
+from .sites import site_labels
 
 _FEWEST_VALUES = 20
 _FEWEST_SITES = 2

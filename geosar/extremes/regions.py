@@ -14,8 +14,8 @@ from ..arrays import Array
 from ..data.layer import Layer
 from ..data.places import Places
 from ..errors import InputError, check_number, count, listing, suggestion, warn
-from .labels import find, site_labels
 from .record import Record, name_sites
+from .sites import find, site_labels
 
 
 class EmptyRegion(InputError):

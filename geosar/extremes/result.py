@@ -14,12 +14,13 @@ from ..arrays import Array
 from ..data.columns import label_of
 from ..data.layer import Layer, spread
 from ..errors import InputError, check_number, check_word
+from ..neighbours.graph import Graph
+from ..neighbours.weights import Weights
 from ..output.figures import new_figure
 from ..output.summary import Summary
 from ..results.result import Result, draws_table
 from ..running.progress import Progress, job
 from ..running.tasks import Seed, generator
-from ..weights.weights import Weights
 from . import plots, wording
 from .bias import corrected
 from .estimate import Estimate, Options
@@ -49,14 +50,14 @@ class ExtremesResult(Result):
     _FAMILY: ClassVar[str] = "extremes"
 
     _record: Record
-    _weights: Weights
+    _weights: Graph
     _options: Options
     _estimate: Estimate
 
     @property
     def weights(self) -> Weights:
         """The weights among the fitted sites."""
-        return self._weights
+        return Weights(self._weights)
 
     @property
     def nobs(self) -> int:
@@ -201,7 +202,7 @@ class ExtremesResult(Result):
     def _verify(self) -> None:
         record, found = self._record, self._estimate
         (times, n), drawn = record.values.shape, found.replicates
-        shapes = [(record.rows, (n,)), (found.raw, (n, n)), (self._weights._matrix, (n, n))]
+        shapes = [(record.rows, (n,)), (found.raw, (n, n)), (self._weights.matrix, (n, n))]
         shapes += [(part, (n,)) for part in (found.margins.threshold, found.margins.scale, found.margins.shape)]
         shapes += [(drawn.counts, (len(drawn.rho), times)), (drawn.bias, drawn.rho.shape)] if drawn else []
         if any(part.shape != shape for part, shape in shapes) or (np.diff(record.rows, prepend=-1) <= 0).any():

@@ -8,14 +8,14 @@ import pandas as pd
 from ..arrays import Array
 from ..data.layer import Layer
 from ..errors import check_integer, name_rows, warn
+from ..neighbours.build import WeightsLike
 from ..results.result import draws_table
 from ..running import memory
 from ..running.progress import Progress, job, stage
 from ..running.tasks import Seed, generator
-from ..weights.build import WeightsLike
+from .default_weights import resolve_graph
 from .margins import Margins
 from .model import Model
-from .neighbours import neighbours
 
 PILOT = 5000
 _PILOT_TAIL = 0.02
@@ -54,7 +54,7 @@ def simulate_extremes(
                 f"The geometry is empty or missing in {name_rows(layer.index[~layer.places.present])}: no draws there."
             )
         with stage(0, 0):
-            model = Model.of(neighbours(weights, layer, rows))
+            model = Model.of(resolve_graph(weights, layer, rows))
         model.check(rho)
         return draws_table(model.draw(rho, n, generator(seed), common_scale=common_scale), rows, layer)
 

@@ -11,11 +11,11 @@ import pandas as pd
 
 from ..arrays import Array
 from ..data.columns import label_of, read_numbers, warn_of_fill_values
+from ..data.dates import ranks_in_time, read_dates
 from ..data.layer import Layer
 from ..errors import InputError, count, listing, name_rows, suggestion, warn
-from .labels import find, match_sites, site_labels
 from .limits import require_sites, require_table
-from .times import ranks_in_time, read_dates
+from .sites import find, match_sites, site_labels
 
 NAME = "observations"
 _TIME_NAMES = ("time", "date", "datetime", "timestamp", "day")

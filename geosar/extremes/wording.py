@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..neighbours.graph import Graph
 from ..results.result import rows_used
-from ..weights.weights import Weights
 from . import checks
 from .estimate import Estimate, Options
 from .record import Record
@@ -13,7 +13,7 @@ from .record import Record
 TITLE = "Extreme SAR model"
 
 
-def facts(record: Record, weights: Weights, options: Options, found: Estimate, bound: float) -> dict[str, str]:
+def facts(record: Record, weights: Graph, options: Options, found: Estimate, bound: float) -> dict[str, str]:
     times, gaps = len(record.values), float(np.isnan(record.values).mean())
     margins = {
         "rank": "by rank, with ties at their lowest rank",
@@ -26,7 +26,7 @@ def facts(record: Record, weights: Weights, options: Options, found: Estimate, b
         "Variable": record.name,
         "Margins": margins[options.margins],
         "Method": f"{method}; ρ lies between 0 and {bound:.6g}",
-        "Weights": weights._describe(),
+        "Weights": weights.describe(),
         "Sites": rows_used(len(record.rows), len(record.layer)),
         "Times": rows_used(times, times + record.empty_times)
         + (f", {record.per_year:.5g} a year" if record.per_year else ""),

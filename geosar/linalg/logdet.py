@@ -1,6 +1,6 @@
 """log|I − λW|, exact where a fit needs it.
 
-A fit finds λ on a `Curve`, asks it to `sharpen` there, and repeats until the curve was exact already.
+A fit finds λ on a `Curve`, asks it to `refine` there, and repeats until the curve was exact already.
 For large n the curve is a series in traces of W, corrected by a few exact factorisations near λ.
 """
 
@@ -37,7 +37,7 @@ class Curve(Protocol):
     def derivatives(self, lam: float) -> Array:
         """The value, the slope and the curvature."""
 
-    def sharpen(self, lam: float, information: float) -> bool:
+    def refine(self, lam: float, information: float) -> bool:
         """Work towards being exact at λ; True if it was. `information` is 1 / the variance of λ̂."""
 
 
@@ -123,7 +123,7 @@ class _EigenvalueCurve:
         ratio = self._eigenvalues / rest
         return np.array([np.log(np.abs(rest)).sum(), -ratio.sum().real, -(ratio * ratio).sum().real])
 
-    def sharpen(self, lam: float, information: float) -> bool:
+    def refine(self, lam: float, information: float) -> bool:
         return True
 
 
@@ -175,24 +175,26 @@ class _CorrectedCurve:
                 f"With these weights, I − λW cannot be factorised near λ = {lams.mean():.6g}, at the edge of its "
                 "range. Use `standardize=True`, or `symmetric=True`."
             )
-        self._nodes, self._middle, self._reach = nodes, (nodes.max() + nodes.min()) / 2, np.ptp(nodes) / 2
-        self._polynomials = np.linalg.solve(np.vander((nodes - self._middle) / self._reach, increasing=True), errors)
+        self._nodes, self._middle, self._half_width = nodes, (nodes.max() + nodes.min()) / 2, np.ptp(nodes) / 2
+        self._polynomials = np.linalg.solve(
+            np.vander((nodes - self._middle) / self._half_width, increasing=True), errors
+        )
 
     def _correction(self, lam: float, polynomials: Array) -> Array:
-        t = (self._stretch(lam) - self._middle) / self._reach
+        t = (self._stretch(lam) - self._middle) / self._half_width
         edge = min(max(t, -1.5), 1.5)
         k = np.arange(len(polynomials))
         powers = np.append([0.0, 0.0], edge**k)
         p, dp, ddp = np.array([powers[2:], k * powers[1:-1], k * (k - 1) * powers[:-2]]) @ polynomials
         below, above = 1 / (lam - self._low), 1 / (self._high - lam)
-        dt, ddt = (below + above) / self._reach, (above * above - below * below) / self._reach
+        dt, ddt = (below + above) / self._half_width, (above * above - below * below) / self._half_width
         return np.array([p + dp * (t - edge), dp * dt, ddp * (t == edge) * dt * dt + dp * ddt])
 
 
 class _LatticeCurve(_CorrectedCurve):
     """Nodes on a fixed lattice, so that a result does not depend on which fits came before it."""
 
-    def sharpen(self, lam: float, information: float) -> bool:
+    def refine(self, lam: float, information: float) -> bool:
         s = self._stretch(lam)
         if len(self._nodes) and abs(s - self._middle) <= 1.1 * _LATTICE_STEP:
             return True
@@ -207,7 +209,7 @@ class _BracketCurve(_CorrectedCurve):
 
     _CLOSE = 0.06  # in s. Four nodes this close are exact however poor the series is.
 
-    def sharpen(self, lam: float, information: float) -> bool:
+    def refine(self, lam: float, information: float) -> bool:
         if self._lengthen(lam):
             return False
         s = self._stretch(lam)

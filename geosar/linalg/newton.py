@@ -92,11 +92,11 @@ def by_differences(
         middle = value(centre)
         up, down = (np.array([value(centre + sign * move) for move in moves]) for sign in (1, -1))
         with np.errstate(invalid="ignore"):
-            bends = up + down - 2 * middle
-            hessian = np.diag(bends / h**2)
+            curvatures = up + down - 2 * middle
+            hessian = np.diag(curvatures / h**2)
             for i, j in zip(*np.triu_indices(len(point), 1)):
                 both = value(centre + moves[i] + moves[j]) + value(centre - moves[i] - moves[j]) - 2 * middle
-                hessian[i, j] = hessian[j, i] = (both - bends[i] - bends[j]) / (2 * h[i] * h[j])
+                hessian[i, j] = hessian[j, i] = (both - curvatures[i] - curvatures[j]) / (2 * h[i] * h[j])
             gradient = (up - down) / (2 * h)
         return middle if np.array_equal(centre, point) else value(point), gradient, hessian
 

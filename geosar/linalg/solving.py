@@ -38,10 +38,10 @@ def inverse_diagonal(precision: Sparse, remedy: str) -> Array:
     n = precision.shape[0]
     order = scipy.sparse.csgraph.reverse_cuthill_mckee(precision, symmetric_mode=True)
     banded = submatrix(precision, order, order)
-    reach = np.maximum.accumulate(banded.indices[banded.indptr[1:] - 1]) + 1
+    last_linked = np.maximum.accumulate(banded.indices[banded.indptr[1:] - 1]) + 1
     edges = [0, min(_SMALLEST_BLOCK, n)]
     while edges[-1] < n:
-        edges.append(min(max(int(reach[edges[-1] - 1]), edges[-1] + _SMALLEST_BLOCK), n))
+        edges.append(min(max(int(last_linked[edges[-1] - 1]), edges[-1] + _SMALLEST_BLOCK), n))
     sizes = np.diff(edges).astype(float)
     memory.require(8 * (sizes @ sizes + 4 * sizes.max() ** 2), f"The variances of {n:,} linked places", remedy)
     parts = [slice(start, end) for start, end in itertools.pairwise(edges)]

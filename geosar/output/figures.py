@@ -114,8 +114,8 @@ def draw_map(
     finite = values[np.isfinite(values)]
     low, high = limits or (np.quantile(finite, [0.01, 0.99]) if len(finite) else (0, 1))
     if centre is not None:
-        reach = max(high - centre, centre - low)
-        low, high = centre - reach, centre + reach
+        half_width = max(high - centre, centre - low)
+        low, high = centre - half_width, centre + half_width
     colours = colormaps[SEQUENTIAL if centre is None else DIVERGING].with_extremes(bad=LIGHT)
     shapes = _draw_shapes(ax, places, title)
     shapes.set(array=np.ma.masked_invalid(values[places.present]), cmap=colours, norm=Normalize(low, high))

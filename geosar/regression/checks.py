@@ -17,7 +17,7 @@ from ..diagnostics.specification import (
 )
 from ..errors import listing
 from ..output.summary import p_clause
-from .fitted import Fitted
+from .model import Fitted
 
 _HIGH_INFLATION = 10
 
@@ -60,7 +60,7 @@ class Checks:
         options, moran, spread = self._problem.options, self.moran, self.heteroskedasticity
         words = []
         if self.ratio.df:
-            by_links = options.model == "car" and self._problem.weights[0]._rule.standardize
+            by_links = options.model == "car" and self._problem.weights[0].rule.standardize
             plain = options.errors == "normal" and options.variance == "constant" and not by_links
             null = "OLS" if plain else "OLS with the same variances and error law"
             ratio = self.ratio

@@ -17,12 +17,12 @@ from ..data.layer import Layer
 from ..errors import InputError, check_number, check_word, collecting, count, listing, warn
 from ..running.progress import Progress, job, stage
 from ..running.tasks import Seed, run_all
+from ..validation.folds import assign_folds
+from ..validation.result import CrossValidation
 from . import wording
-from .folds import assign_folds
 from .prediction import Method, forecast, warn_if_unbounded
 from .request import Request, make_request
 from .selection import Search, make_search
-from .validation import CrossValidation
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,10 +130,10 @@ def _run_fold(trial: _Trial, k: int) -> _Outcome:
         ends = [end for level in trial.levels for end in result.interval(level)]
         warn_if_unbounded(np.max(ends, axis=0), new)
     problem = fitted.problem
-    rule = replace(problem.weights[0]._rule, scale=None, decay=None, radius=None)
+    rule = replace(problem.weights[0].rule, scale=None, decay=None, radius=None)
     neighbours = "neighbours within a radius" if rule.source == "radius" else rule.describe(design.layer.places.unit)
     model = f"{wording.short_name(problem)}, {problem.options.variance} variance, {neighbours}"
-    return _Outcome(np.array([result.prediction, *ends]), int(result.reach.far.sum()), model, notes)
+    return _Outcome(np.array([result.prediction, *ends]), int(result.attachment.far.sum()), model, notes)
 
 
 def _warn_of_folds(outcomes: list[_Outcome], labels: list[object]) -> None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..arrays import Array
-from .laws import Law, make_law
+from .distributions import ErrorDistribution, make_distribution
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +36,8 @@ class Estimate:
         return self.others["sigma2"][0]
 
     @property
-    def law(self) -> Law:
-        return make_law(self.other("df"), self.other("skew"))
+    def distribution(self) -> ErrorDistribution:
+        return make_distribution(self.other("df"), self.other("skew"))
 
 
 def spatial_names(has_lag: bool, size: int) -> list[str]:

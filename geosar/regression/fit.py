@@ -8,9 +8,9 @@ from typing import Literal
 from ..data.design import Missing
 from ..data.formula import Columns, read_formula
 from ..data.layer import Layer
+from ..neighbours.build import WeightsLike
 from ..running.progress import Progress, job
 from ..running.threads import single_threaded_blas
-from ..weights.build import WeightsLike
 from .options import Errors, Estimator, Model
 from .request import make_request, make_result
 from .result import RegressionResult

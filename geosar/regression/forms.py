@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Array, Sparse, csr, diagonal, entry_rows, identity, scale_rows, with_entries
 from ..linalg.factor import triangular_root
-from ..weights.weights import Weights
+from ..neighbours.graph import Graph
 from .options import Options
 
 
@@ -46,16 +46,16 @@ class Autoregression:
         return Autoregression("sar", _off_diagonal(-root), 1 / pivots)
 
 
-def autoregression(options: Options, weights: Sequence[Weights], spatial: Array, variances: Array) -> Autoregression:
+def autoregression(options: Options, weights: Sequence[Graph], spatial: Array, variances: Array) -> Autoregression:
     """The field y − E(y) of a model, less any nugget. A lag and an error filter multiply."""
-    n, W = weights[0].n, weights[0]._matrix
+    n, W = weights[0].n, weights[0].matrix
     if options.model == "car":
         root = np.sqrt(variances)
         matrix = csr(spatial[0] * diagonal(root) @ W @ diagonal(1 / root))
-        return Autoregression("car", matrix, variances / np.asarray(weights[0]._symmetriser))
+        return Autoregression("car", matrix, variances / np.asarray(weights[0].symmetriser))
     rest = identity(n)
     for lam, order in zip(spatial[int(options.has_lag) :], weights):
-        rest = rest - lam * order._matrix
+        rest = rest - lam * order.matrix
     rest = csr(rest @ (identity(n) - spatial[0] * W) if options.has_lag else rest)
     own = rest.diagonal()
     return Autoregression("sar", _off_diagonal(-scale_rows(rest, 1 / own)), variances / own**2)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..arrays import row_sums
 from ..data.encoding import INTERCEPT
-from .fitted import Fitted
+from .model import Fitted
 
 _KINDS = ("direct", "indirect", "total")
 
@@ -17,9 +17,9 @@ def impacts(fitted: Fitted) -> pd.DataFrame:
     p, W = len(estimate.beta), problem.W
     # For A = I − ρW, the mean diagonal and mean row sum of A⁻¹W, and their slopes in ρ. The diagonal's
     # are the derivatives of −log|A|, which the fit has found already.
-    reach = fitted.spill(row_sums(W), W)
-    of_theta = np.array([-estimate.traces[0] / problem.n, reach.mean()])
-    slope = np.array([-estimate.traces[1] / problem.n, fitted.spill(W @ reach, W).mean()])
+    multiplier = fitted.spill(row_sums(W), W)
+    of_theta = np.array([-estimate.traces[0] / problem.n, multiplier.mean()])
+    slope = np.array([-estimate.traces[1] / problem.n, fitted.spill(W @ multiplier, W).mean()])
     of_beta = 1 + rho * of_theta  # A⁻¹ = I + ρA⁻¹W
     to_kinds = np.array([[1, 0], [-1, 1], [0, 1]])
 

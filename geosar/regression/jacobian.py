@@ -23,7 +23,7 @@ class Jacobian(Protocol):
 
     def derivatives(self, spatial: Array) -> Derivatives: ...
 
-    def sharpen(self, spatial: Array, information: Array) -> bool:
+    def refine(self, spatial: Array, information: Array) -> bool:
         """Work towards being exact here; True if it was."""
 
 
@@ -33,9 +33,9 @@ class Separable:
     def __init__(self, problem: Problem, *, wide: bool, shared: bool) -> None:
         options, weights = problem.options, problem.weights[0]
         size = options.has_lag + options.has_error
-        self.curves = [weights._logdet.curve(wide=wide, shared=shared) for _ in range(size)]
+        self.curves = [weights.logdet.curve(wide=wide, shared=shared) for _ in range(size)]
         self.share = 0.5 if options.model == "car" else 1.0
-        bounds = np.array([weights._logdet.bounds(wide=wide) for _ in range(size)]).reshape(-1, 2)
+        bounds = np.array([weights.logdet.bounds(wide=wide) for _ in range(size)]).reshape(-1, 2)
         self.lower, self.upper = (1 - MARGIN) * bounds.T
 
     def value(self, spatial: Array) -> float:
@@ -45,8 +45,8 @@ class Separable:
         each = self.share * np.array([curve.derivatives(x) for curve, x in zip(self.curves, spatial)]).reshape(-1, 3)
         return float(each[:, 0].sum()), each[:, 1], np.diag(each[:, 2])
 
-    def sharpen(self, spatial: Array, information: Array) -> bool:
-        exact = [curve.sharpen(x, known / self.share) for curve, x, known in zip(self.curves, spatial, information)]
+    def refine(self, spatial: Array, information: Array) -> bool:
+        exact = [curve.refine(x, known / self.share) for curve, x, known in zip(self.curves, spatial, information)]
         return all(exact)
 
 
@@ -57,13 +57,11 @@ class Joint:
     """
 
     def __init__(self, problem: Problem) -> None:
-        matrices = [weights._matrix for weights in problem.weights]
+        matrices = [weights.matrix for weights in problem.weights]
         pattern = csr(sum(matrices[1:], matrices[0]))
-        self._factoriser = Factoriser(
-            pattern, dissect(pattern, problem.weights[0]._places.box_centres), symmetric=False
-        )
+        self._factoriser = Factoriser(pattern, dissect(pattern, problem.weights[0].places.box_centres), symmetric=False)
         self._matrices = [self._factoriser.arrange(matrix) for matrix in matrices]
-        self._radii = np.array([weights._logdet.spectrum.largest for weights in problem.weights])
+        self._radii = np.array([weights.logdet.spectrum.largest for weights in problem.weights])
         self.lower, self.upper = -10 / self._radii, 10 / self._radii
         self._known: dict[bytes, float] = {}
 
@@ -80,5 +78,5 @@ class Joint:
         step = np.clip(abs(1 - spatial @ self._radii) / 500, 1e-6, 2e-4)
         return by_differences(self.value, step / self._radii, self.lower, self.upper)(spatial)
 
-    def sharpen(self, spatial: Array, information: Array) -> bool:
+    def refine(self, spatial: Array, information: Array) -> bool:
         return True

@@ -18,7 +18,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..linalg.newton import Derivatives
-from .laws import Shape
+from .distributions import Shape
 from .problem import Problem
 
 _SHAPE_STEP = 1e-4
@@ -51,7 +51,7 @@ class Likelihood:
 
     @property
     def _conditional(self) -> Array:
-        return np.asarray(self.problem.weights[0]._symmetriser)
+        return np.asarray(self.problem.weights[0].symmetriser)
 
     def coefficients(self, theta: Array) -> tuple[Array, Array]:
         """β, and the derivative of (β, ρ, λ…) with respect to (γ, ρ, λ…)."""
@@ -71,7 +71,7 @@ class Likelihood:
         blocks[0] = self.columns
         for k in range(self.orders):
             blocks[k + 1, :, : self.p] = self.problem.lagged_bases[k]
-            blocks[k + 1, :, self.p :] = self.problem.weights[k]._matrix @ self.columns[:, self.p :]
+            blocks[k + 1, :, self.p :] = self.problem.weights[k].matrix @ self.columns[:, self.p :]
         blocks /= self.root
         return blocks
 
@@ -152,7 +152,9 @@ class Likelihood:
     def value(self, theta: Array) -> float:
         with np.errstate(over="ignore", invalid="ignore"):
             z = self.errors(theta) * np.exp(-theta[self.scale])
-            return float(self.shape.law(theta[self.scale + 1 :]).log_density(z).sum() - self.n * theta[self.scale])
+            return float(
+                self.shape.distribution(theta[self.scale + 1 :]).log_density(z).sum() - self.n * theta[self.scale]
+            )
 
     def derivatives(self, theta: Array) -> Derivatives:
         (a, c), m, k = self._combination(theta), self.linear, self.scale
@@ -161,23 +163,25 @@ class Likelihood:
         z = a @ parts
         # −∂z/∂(γ, ρ, λ, log σ), a row for each
         slopes = np.vstack([self.filtered(theta)[:, :m].T * inverse, parts[1:], z])
-        law = self.shape.law(free)
-        height, (first, second) = law.log_density(z).sum(), law.scores(z)
+        distribution = self.shape.distribution(free)
+        height, (first, second) = distribution.log_density(z).sum(), distribution.scores(z)
         gradient, hessian = np.zeros(len(theta)), np.zeros((len(theta), len(theta)))
         gradient[: k + 1] = -slopes @ first
-        bends = np.zeros((k + 1, k + 1))  # Σ f′/f · ∂²z
-        bends[m:k, :m] = first @ self.blocks[1:, :, :m] * inverse
-        bends[k, : k + 1] = -gradient[: k + 1]
-        hessian[: k + 1, : k + 1] = (slopes * second) @ slopes.T + bends + np.tril(bends, -1).T
+        curvatures = np.zeros((k + 1, k + 1))  # Σ f′/f · ∂²z
+        curvatures[m:k, :m] = first @ self.blocks[1:, :, :m] * inverse
+        curvatures[k, : k + 1] = -gradient[: k + 1]
+        hessian[: k + 1, : k + 1] = (slopes * second) @ slopes.T + curvatures + np.tril(curvatures, -1).T
         gradient[k] -= self.n
 
         def shifted(step: Array) -> float:
-            return float(self.shape.law(free + step).log_density(z).sum())
+            return float(self.shape.distribution(free + step).log_density(z).sum())
 
         steps = _SHAPE_STEP * np.eye(len(free))
         for i, step in enumerate(steps, k + 1):
             up, down = shifted(step), shifted(-step)
-            change = self.shape.law(free + step).scores(z)[0] - self.shape.law(free - step).scores(z)[0]
+            change = (
+                self.shape.distribution(free + step).scores(z)[0] - self.shape.distribution(free - step).scores(z)[0]
+            )
             gradient[i], hessian[i, i] = ((up - down) / (2 * _SHAPE_STEP), (up + down - 2 * height) / _SHAPE_STEP**2)
             hessian[i, : k + 1] = hessian[: k + 1, i] = -slopes @ change / (2 * _SHAPE_STEP)
         if len(free) == 2:

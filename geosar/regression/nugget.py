@@ -32,9 +32,9 @@ class _Profile:
         self.problem, weights = problem, problem.weights[0]
         self.origin, residuals = problem.least_squares
         self.columns = np.column_stack([problem.basis.matrix, residuals])
-        self.logdet = weights._logdet
+        self.logdet = weights.logdet
         pattern = self.precision(0.5 * self.logdet.bounds()[1])
-        self.factoriser = Factoriser(pattern, dissect(pattern, weights._places.box_centres), symmetric=True)
+        self.factoriser = Factoriser(pattern, dissect(pattern, weights.places.box_centres), symmetric=True)
         self.independent = np.log(self.precision(0.0).diagonal())
 
     def precision(self, lam: float) -> Array:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal, get_args
 
 from ..errors import InputError, check_number, check_word
-from ..weights.variances import KINDS
+from ..gmrf.variances import KINDS
 
 Model = Literal["sar", "error", "car", "lag", "sac", "ols", "auto"]
 Errors = Literal["normal", "t", "skew-t"]

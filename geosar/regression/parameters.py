@@ -7,7 +7,7 @@ import numpy as np
 from ..errors import warn
 from ..results.result import Parameter
 from .estimate import spatial_names
-from .fitted import Fitted
+from .model import Fitted
 
 
 def tabulate(fitted: Fitted) -> tuple[Parameter, ...]:
@@ -42,7 +42,7 @@ def count_parameters(fitted: Fitted) -> int:
 
 def warn_of_troubles(fitted: Fitted) -> None:
     problem, estimate = fitted.problem, fitted.estimate
-    problem.variances_at(problem.weights[0]._links, problem.design)  # warns, for the chosen fit alone
+    problem.variances_at(problem.weights[0].links, problem.design)  # warns, for the chosen fit alone
     if problem.power is not None and problem.uneven_lag:
         warn(
             "The rows of these weights have different sums, so after a Box–Cox transform rho depends on the "

@@ -11,9 +11,9 @@ from ..arrays import Array, csr, diagonal, identity, row_counts, submatrix
 from ..data.design import Design
 from ..errors import InputError, count, name_rows, warn
 from ..linalg.solving import inverse_diagonal, solve
-from ..weights.reach import Reach
-from .fitted import Fitted
+from ..neighbours.attachment import Attachment
 from .forms import autoregression
+from .model import Fitted
 
 Method = Literal["local", "conditional", "trend"]
 
@@ -28,14 +28,14 @@ class Forecast:
     centre: Array
     scale: Array
     trend: Array
-    reach: Reach
+    attachment: Attachment
 
     @property
     def prediction(self) -> Array:
         return self.fitted.problem.transform.back(self.centre)
 
     def interval(self, level: float) -> tuple[Array, Array]:
-        low, high = self.fitted.estimate.law.quantile(np.array([1 - level, 1 + level]) / 2)
+        low, high = self.fitted.estimate.distribution.quantile(np.array([1 - level, 1 + level]) / 2)
         back = self.fitted.problem.transform.back
         return back(self.centre + low * self.scale), back(self.centre + high * self.scale)
 
@@ -45,36 +45,39 @@ def forecast(fitted: Fitted, new: Design, method: Method, *, left_out: bool = Fa
     problem, options = fitted.problem, fitted.problem.options
     places, labels = new.layer.places.take(new.rows), new.labels if left_out else None
     needs_links = method != "trend" and options.model != "ols"
-    reaches = [Reach.of(weights, places, labels, strict=needs_links) for weights in problem.weights]
-    reach, matrix = reaches[0], reaches[0].matrix
+    attachments = [Attachment.of(weights, places, labels, strict=needs_links) for weights in problem.weights]
+    attachment, matrix = attachments[0], attachments[0].matrix
     # A new place with no link is an average place of which nothing is known, not an island.
-    adrift = (reach.twin < 0) & (np.sum([row_counts(each.links) for each in reaches], axis=0) == 0)
+    unlinked = (attachment.same_as < 0) & (np.sum([row_counts(each.links) for each in attachments], axis=0) == 0)
 
     def lag(values: Array) -> Array:
         lagged = matrix @ values
-        lagged[adrift] = (problem.W @ values).mean(axis=0)
+        lagged[unlinked] = (problem.W @ values).mean(axis=0)
         return lagged
 
     X = np.hstack([new.X, lag(problem.design.X[:, problem.lagged])]) if problem.lagged else new.X
-    own, variances = X @ fitted.estimate.beta, problem.variances_at(reach.links, new)
+    own, variances = X @ fitted.estimate.beta, problem.variances_at(attachment.links, new)
     if options.variance == "neighbors":
-        variances[adrift] = problem.variances.mean()
+        variances[unlinked] = problem.variances.mean()
     trend = own + fitted.rho * lag(fitted.trend) if fitted.rho else own
-    neighbours, scale = fitted.neighbours([each.links for each in reaches], variances)
+    neighbours, scale = fitted.neighbours([each.links for each in attachments], variances)
     centre = own + fitted.rho * lag(problem.y) + neighbours @ fitted.errors
     if method == "conditional" and options.model != "ols":
-        twins, others = np.flatnonzero(reach.twin >= 0), np.flatnonzero(reach.twin < 0)
-        if len(twins):
-            departure, scale[twins] = (values[reach.twin[twins]] for values in _leave_one_out(fitted))
-            centre[twins] = trend[twins] + departure
+        refitted, others = np.flatnonzero(attachment.same_as >= 0), np.flatnonzero(attachment.same_as < 0)
+        if len(refitted):
+            departure, scale[refitted] = (values[attachment.same_as[refitted]] for values in _leave_one_out(fitted))
+            centre[refitted] = trend[refitted] + departure
         if len(others):
-            subset = [each.take(others) for each in reaches]
+            subset = [each.take(others) for each in attachments]
             centre[others], scale[others] = _conditional(fitted, subset, new.X[others], variances[others])
-            adrift &= reach.far & _out_of_touch(subset[0], others, len(adrift))
-    blind = adrift | (method == "trend")
-    if blind.any() and options.model != "ols":
-        centre[blind], scale[blind] = trend[blind], fitted.trend_inflation * np.sqrt(variances[blind])
-    return Forecast(fitted, centre, scale, trend, reach)
+            unlinked &= attachment.far & _out_of_touch(subset[0], others, len(unlinked))
+    trend_only = unlinked | (method == "trend")
+    if trend_only.any() and options.model != "ols":
+        centre[trend_only], scale[trend_only] = (
+            trend[trend_only],
+            fitted.trend_inflation * np.sqrt(variances[trend_only]),
+        )
+    return Forecast(fitted, centre, scale, trend, attachment)
 
 
 def warn_if_unbounded(upper: Array, new: Design) -> None:
@@ -85,24 +88,24 @@ def warn_if_unbounded(upper: Array, new: Design) -> None:
         )
 
 
-def _out_of_touch(reach: Reach, rows: Array, size: int) -> Array:
+def _out_of_touch(attachment: Attachment, rows: Array, size: int) -> Array:
     """Which places have no path at all to a fitted one."""
-    component, n = reach.joined._components[1], reach.weights.n
+    component, n = attachment.joined.components[1], attachment.weights.n
     result = np.zeros(size, dtype=bool)
     result[rows] = ~np.isin(component[n:], component[:n])
     return result
 
 
-def _conditional(fitted: Fitted, reaches: list[Reach], X: Array, variances: Array) -> tuple[Array, Array]:
+def _conditional(fitted: Fitted, attachments: list[Attachment], X: Array, variances: Array) -> tuple[Array, Array]:
     """The mean and scale of the new places given the fitted ones, in one graph of them all."""
     problem, estimate, n = fitted.problem, fitted.estimate, fitted.problem.n
-    joined = [reach.joined for reach in reaches]
-    W, old, new = joined[0]._matrix, np.arange(n), np.arange(n, joined[0].n)
+    joined = [attachment.joined for attachment in attachments]
+    W, old, new = joined[0].matrix, np.arange(n), np.arange(n, joined[0].n)
     X = np.vstack([problem.design.X, X])
     trend = fitted.spill(np.hstack([X, W @ X[:, problem.lagged]]) @ estimate.beta, W)
     variances = np.append(problem.variances, variances)
     if problem.options.variance == "neighbors":
-        variances = problem.variances_at(joined[0]._links, problem.design)
+        variances = problem.variances_at(joined[0].links, problem.design)
     precision = autoregression(problem.options, joined, estimate.spatial, estimate.sigma2 * variances).precision()
     departures = problem.y - trend[old]
     if fitted.nugget:
@@ -114,7 +117,7 @@ def _conditional(fitted: Fitted, reaches: list[Reach], X: Array, variances: Arra
     try:
         spread = inverse_diagonal(unknown, _REMEDY)[-len(new) :]
     except np.linalg.LinAlgError:
-        remedy = "" if problem.weights[0]._standardized else ", or fit with `standardize=True`"
+        remedy = "" if problem.weights[0].standardized else ", or fit with `standardize=True`"
         raise InputError(
             "With the new places in the graph, the fitted dependence is outside its range. "
             f'Use `method="local"`{remedy}.'

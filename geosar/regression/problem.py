@@ -11,9 +11,9 @@ from ..arrays import Array, Sparse, row_sums
 from ..data.design import Design, check_estimable, check_inexact
 from ..data.encoding import INTERCEPT
 from ..errors import InputError
+from ..gmrf.variances import local_variances, relative_variances
 from ..linalg.basis import Basis
-from ..weights.variances import local_variances, relative_variances
-from ..weights.weights import Weights
+from ..neighbours.graph import Graph
 from .boxcox import BoxCox
 from .options import Options
 
@@ -23,7 +23,7 @@ class Problem:
     """`weights` has one member, except in a higher-order SAR. `power` is the Box–Cox power, if any."""
 
     design: Design
-    weights: tuple[Weights, ...]
+    weights: tuple[Graph, ...]
     options: Options
     power: float | None = None
 
@@ -39,7 +39,7 @@ class Problem:
 
     @property
     def W(self) -> Sparse:
-        return self.weights[0]._matrix
+        return self.weights[0].matrix
 
     @property
     def uneven_lag(self) -> bool:
@@ -62,7 +62,7 @@ class Problem:
     @cached_property
     def lagged(self) -> list[int]:
         """The columns that have a Durbin term. The intercept has one only where rows have different sums."""
-        own_sums = not self.weights[0]._standardized and np.ptp(row_sums(self.W)) > 0
+        own_sums = not self.weights[0].standardized and np.ptp(row_sums(self.W)) > 0
         return [
             i
             for i, term in enumerate(self.design.terms)
@@ -89,7 +89,7 @@ class Problem:
 
     @cached_property
     def lagged_bases(self) -> list[Array]:
-        return [weights._matrix @ self.basis.matrix for weights in self.weights]
+        return [weights.matrix @ self.basis.matrix for weights in self.weights]
 
     @cached_property
     def least_squares(self) -> tuple[Array, Array]:
@@ -101,11 +101,11 @@ class Problem:
     @cached_property
     def variances(self) -> Array:
         """The diagonal of V."""
-        return self.variances_at(self.weights[0]._links, self.design)
+        return self.variances_at(self.weights[0].links, self.design)
 
     def variances_at(self, links: Sparse, design: Design) -> Array:
         """V at the `rows` of a design, which have these links to the fitted places."""
         if self.options.variance == "local":
             return local_variances(links, design, self.least_squares[1])
-        car = self.options.model == "car" and self.weights[0]._rule.standardize
+        car = self.options.model == "car" and self.weights[0].rule.standardize
         return relative_variances(self.options.variance, links, design, standardised_car=car)

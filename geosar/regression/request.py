@@ -10,16 +10,16 @@ from ..data.design import Design, Missing, make_design
 from ..data.formula import Formula
 from ..data.layer import Layer
 from ..errors import InputError, check_number, listing, suggestion
+from ..gmrf.variances import variance_kind
+from ..neighbours.build import WeightsLike, resolve
 from ..running.progress import stage
-from ..weights.build import WeightsLike, resolve
-from ..weights.variances import variance_kind
 from .boxcox import POWERS, check_positive
-from .estimation import choose_model, estimate, null_loglik
-from .fitted import Fitted
+from .model import Fitted
 from .options import Options
 from .parameters import tabulate, warn_of_troubles
 from .problem import Problem
 from .result import RegressionResult
+from .tuning import choose_model, estimate, null_loglik
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +34,7 @@ class Request:
             car = self.options.model == "car"
             linked = tuple(resolve(w, design.layer, design.rows, symmetric=car, relink=relink) for w in self.weights)
         problem, reason = Problem(design, linked, self.options), None
-        if any(abs(a._matrix - b._matrix).max() < 1e-12 for i, a in enumerate(linked) for b in linked[:i]):
+        if any(abs(a.matrix - b.matrix).max() < 1e-12 for i, a in enumerate(linked) for b in linked[:i]):
             raise InputError("Two of the `weights` are the same, so their λ cannot be told apart.")
         with stage(0.4, 1, "Fitting"):
             if self.options.model == "auto":

@@ -12,18 +12,18 @@ import pandas as pd
 from ..arrays import Array
 from ..data.layer import Layer, spread
 from ..errors import InputError, check_integer, check_number, check_word, collecting
+from ..neighbours.weights import Weights
 from ..output.figures import draw_map, draw_moran_scatter, draw_qq, new_figure
 from ..output.summary import Summary
 from ..results.result import Result, draws_table, prediction_fields
 from ..running import memory
 from ..running.progress import Progress, job, stage
 from ..running.tasks import Seed, generator
-from ..weights.weights import Weights
 from . import wording
 from .checks import Checks
-from .fitted import Fitted
 from .forms import Autoregression
 from .impacts import impacts
+from .model import Fitted
 from .parameters import count_parameters
 from .prediction import Method, forecast, warn_if_unbounded
 
@@ -49,7 +49,7 @@ class RegressionResult(Result):
     @property
     def weights(self) -> Weights:
         """The weights among the fitted rows; the first, in a higher-order model."""
-        return self._fitted.problem.weights[0]
+        return Weights(self._fitted.problem.weights[0])
 
     @property
     def nobs(self) -> int:
@@ -113,9 +113,9 @@ class RegressionResult(Result):
                 return layer.with_fields(prediction_fields(design, *np.empty((4, 0))))
             result = forecast(self._fitted, design, method)
             lower, upper = result.interval(level)
-            result.reach.warn_if_far(design.labels)
+            result.attachment.warn_if_far(design.labels)
             warn_if_unbounded(upper, design)
-            return layer.with_fields(prediction_fields(design, result.prediction, lower, upper, result.reach.far))
+            return layer.with_fields(prediction_fields(design, result.prediction, lower, upper, result.attachment.far))
 
     def simulate(self, n: int = 1, *, seed: Seed = None) -> pd.DataFrame:
         """Draw responses from the fitted model: a row for each draw, and a column for each feature."""
@@ -170,7 +170,7 @@ class RegressionResult(Result):
         (left, right), (qq, scatter) = figure.subplots(2, 2)
         draw_map(left, places, fields["sar_fit"], f"Fitted {fitted.problem.design.response_name}")
         draw_map(right, places, fields["sar_resid"], "Residuals", centre=0)
-        draw_qq(qq, fitted.standardised, fitted.estimate.law.quantile, fitted.estimate.law.name)
+        draw_qq(qq, fitted.standardised, fitted.estimate.distribution.quantile, fitted.estimate.distribution.name)
         draw_moran_scatter(scatter, fitted.standardised, fitted.problem.W, "Residual")
         return figure
 

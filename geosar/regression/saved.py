@@ -5,7 +5,7 @@ from __future__ import annotations
 from ..results.saved import DESIGN, GRAPH, RESULT, VARIANCE
 from ..results.schema import ARRAY, FLAG, NUMBER, TEXT, Key, Struct, by_name, optional, pair, several, word
 from .estimate import Estimate
-from .fitted import Fitted
+from .model import Fitted
 from .options import Options
 from .problem import Problem
 from .result import RegressionResult

@@ -30,18 +30,21 @@ def search(problem: Problem, *, shared: bool = False) -> Estimate:
     climb: Climber = _climb_normal if options.errors == "normal" else _climb_full
     climb = _climb_gls if options.errors != "normal" and options.estimator == "gls" else climb
     if likelihood.orders > 1:
-        tops = [_refine(likelihood, Joint(problem), np.zeros(likelihood.orders), climb, wide=True)]
+        tops = [_climb_until_exact(likelihood, Joint(problem), np.zeros(likelihood.orders), climb, wide=True)]
     else:
         # The least eigenvalue is costly, and is found only for an estimate that heads for its bound.
         for wide in (False, True):
             starts = _starts(likelihood, Separable(problem, wide=wide, shared=shared))
-            tops = [_refine(likelihood, Separable(problem, wide=wide, shared=shared), x, climb, wide) for x in starts]
+            tops = [
+                _climb_until_exact(likelihood, Separable(problem, wide=wide, shared=shared), x, climb, wide)
+                for x in starts
+            ]
             if None not in tops:
                 break
     return max((top for top in tops if top is not None), key=lambda top: top.loglik)
 
 
-def ceiling(problem: Problem) -> float:
+def loglik_bound(problem: Problem) -> float:
     """What the log-likelihood cannot pass, from the scan alone; infinite where the scan cannot tell.
 
     The short series overstates the determinant near the upper end of the range, which is the safe side.
@@ -83,7 +86,9 @@ def _starts(likelihood: Likelihood, jacobian: Separable) -> list[Array]:
     return [grid[peak] for peak in sorted(peaks, key=lambda peak: -surface[tuple(peak)])[:_MOST_STARTS]]
 
 
-def _refine(likelihood: Likelihood, jacobian: Jacobian, start: Array, climb: Climber, wide: bool) -> Estimate | None:
+def _climb_until_exact(
+    likelihood: Likelihood, jacobian: Jacobian, start: Array, climb: Climber, wide: bool
+) -> Estimate | None:
     """None if the estimate nears the lower end of a range that is not yet `wide`."""
     theta = likelihood.generalised_least_squares(start)
     if climb is not _climb_normal:
@@ -96,7 +101,7 @@ def _refine(likelihood: Likelihood, jacobian: Jacobian, start: Array, climb: Cli
             return None
         # Where the curvature is unknown, one unit of information makes the determinant most careful.
         information = np.nan_to_num(1 / np.diagonal(top.covariance())[first : first + len(spatial)], nan=1.0)
-        if jacobian.sharpen(spatial, information):
+        if jacobian.refine(spatial, information):
             break
         advance(1 - 0.7 ** (attempt + 1))
     else:
@@ -165,7 +170,7 @@ def _climb_gls(likelihood: Likelihood, jacobian: Jacobian, theta: Array) -> tupl
 
     def complete(point: Array) -> Array:
         theta = likelihood.generalised_least_squares(point[:size])
-        theta[-1] -= 0.5 * np.log(shape.law(point[size:]).variance)
+        theta[-1] -= 0.5 * np.log(shape.distribution(point[size:]).variance)
         return np.append(theta, point[size:])
 
     def own(point: Array) -> float:
@@ -229,4 +234,4 @@ def _gls_covariance(likelihood: Likelihood, theta: Array) -> Array:
     if likelihood.problem.options.robust:
         scores = likelihood.filtered(theta)[:, :p] * likelihood.errors(theta)[:, None]
         return bread @ (scores.T @ scores) @ bread
-    return bread * np.exp(2 * theta[k]) * likelihood.shape.law(theta[k + 1 :]).variance
+    return bread * np.exp(2 * theta[k]) * likelihood.shape.distribution(theta[k + 1 :]).variance

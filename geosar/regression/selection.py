@@ -13,15 +13,15 @@ from ..data.design import Design, Missing
 from ..data.formula import Columns, Formula, read_formula
 from ..data.layer import Layer
 from ..errors import InputError, check_number, check_word, collecting, warn
+from ..neighbours.build import WeightsLike, resolve
+from ..neighbours.rule import Rule
 from ..output.figures import SERIES, label, legend, new_figure
 from ..output.report import Reportable
 from ..output.summary import Summary
 from ..running.progress import Progress, job, stage
 from ..running.tasks import run_all
-from ..weights.build import WeightsLike, resolve
-from ..weights.rule import Rule
 from .boxcox import POWERS, check_positive
-from .fitted import Fitted
+from .model import Fitted
 from .options import Errors, Model
 from .parameters import warn_of_troubles
 from .request import make_request, make_result
@@ -65,9 +65,13 @@ class Selection(Reportable):
         names = list(dict.fromkeys(self._steps["weights"]))
         figure = new_figure(9, 1.6 + 0.4 * len(names))
         ax = figure.subplots()
-        for colour, (law, rows) in zip(SERIES, self._table.groupby("errors")):
+        for colour, (distribution, rows) in zip(SERIES, self._table.groupby("errors")):
             ax.plot(
-                rows["bic"] - self.best.bic, [names.index(w) for w in rows["weights"]], "o", color=colour, label=law
+                rows["bic"] - self.best.bic,
+                [names.index(w) for w in rows["weights"]],
+                "o",
+                color=colour,
+                label=distribution,
             )
         ax.set_yticks(range(len(names)), names)
         ax.set_ylim(len(names) - 0.5, -0.5)
@@ -102,9 +106,13 @@ class Search:
                 notes.append(own)
         with stage(0.15, 1, "Searching"):
             paths = run_all(walk, (design.trimmed(), linked, plan), range(len(linked)), executor)
-        names = [weights._rule.describe(weights._places.unit) for weights in linked]
+        names = [weights.rule.describe(weights.places.unit) for weights in linked]
         names = [name if names.count(name) == 1 else f"{name} ({i + 1})" for i, name in enumerate(names)]
-        fits = [(i, path.fitted(design, linked[i], plan, law)) for i, path in enumerate(paths) for law in plan.laws]
+        fits = [
+            (i, path.fitted(design, linked[i], plan, distribution))
+            for i, path in enumerate(paths)
+            for distribution in plan.distributions
+        ]
         fits.sort(key=lambda fit: (not fit[1].estimate.converged, bic(fit[1])))
         for note in notes[fits[0][0]]:
             warn(note)
@@ -200,17 +208,17 @@ def make_search(
     if powers is None and shift:
         raise InputError("`shift` is added before a Box–Cox transform, so it needs `powers`.")
     options = replace(request.options, shift=shift)
-    laws: tuple[Any, ...] = tuple(dict.fromkeys(_several(errors)))
-    for law in laws:
-        replace(options, errors=law)  # refuses a law that the model cannot have
+    distributions: tuple[Any, ...] = tuple(dict.fromkeys(_several(errors)))
+    for distribution in distributions:
+        replace(options, errors=distribution)  # refuses a law that the model cannot have
     if powers is not None:
         powers = _several(powers)
         for power in powers:
             check_number("powers", power, -10, 10)
         check_positive(design, shift, ", or `powers=None` for no transform")
     candidates = None if weights is None else tuple(weights) if isinstance(weights, (list, tuple)) else (weights,)
-    plan = Plan(options, (None,) if powers is None else tuple(map(float, powers)), laws, alpha)
-    if candidates == () or not (laws and plan.powers):
+    plan = Plan(options, (None,) if powers is None else tuple(map(float, powers)), distributions, alpha)
+    if candidates == () or not (distributions and plan.powers):
         raise InputError("`weights`, `errors` and `powers` each need at least one candidate.")
     return design, Search(plan, candidates)
 

@@ -10,23 +10,23 @@ from ..data.design import Design
 from ..data.formula import Term
 from ..diagnostics.specification import ChiSquare
 from ..errors import collecting
+from ..neighbours.graph import Graph
 from ..running.progress import stage
-from ..weights.weights import Weights
 from .estimate import Estimate
-from .estimation import estimate
-from .fitted import Fitted
+from .model import Fitted
 from .options import Errors, Options
 from .parameters import count_parameters
 from .problem import Problem
+from .tuning import estimate
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """`options` has normal errors, under which terms and power are chosen. Each of `laws` is then fitted."""
+    """`options` has normal errors, under which terms and power are chosen. Each of `distributions` is then fitted."""
 
     options: Options
     powers: tuple[float | None, ...]
-    laws: tuple[Errors, ...]
+    distributions: tuple[Errors, ...]
     alpha: float
 
 
@@ -47,18 +47,18 @@ class Path:
     steps: tuple[Step, ...]
     estimates: dict[Errors, Estimate]
 
-    def fitted(self, design: Design, weights: Weights, plan: Plan, law: Errors) -> Fitted:
+    def fitted(self, design: Design, weights: Graph, plan: Plan, distribution: Errors) -> Fitted:
         for step in self.steps[:-1]:
             design = design.without(step.weakest) if step.weakest else design
-        problem = Problem(design, (weights,), replace(plan.options, errors=law), self.steps[-1].power)
-        return Fitted(problem, self.estimates[law])
+        problem = Problem(design, (weights,), replace(plan.options, errors=distribution), self.steps[-1].power)
+        return Fitted(problem, self.estimates[distribution])
 
 
 def bic(fitted: Fitted) -> float:
     return float(np.log(fitted.problem.n)) * count_parameters(fitted) - 2 * fitted.estimate.loglik
 
 
-def walk(shared: tuple[Design, list[Weights], Plan], candidate: int) -> Path:
+def walk(shared: tuple[Design, list[Graph], Plan], candidate: int) -> Path:
     """Pick the power, drop the least significant term, and repeat until all are significant."""
     design, weights, plan = shared
     steps: list[Step] = []
@@ -78,10 +78,12 @@ def walk(shared: tuple[Design, list[Weights], Plan], candidate: int) -> Path:
                 break
             design = design.without(weakest)
         estimates = {}
-        for law in plan.laws:
-            refit = problem.varied(options=replace(plan.options, errors=law))
+        for distribution in plan.distributions:
+            refit = problem.varied(options=replace(plan.options, errors=distribution))
             with stage(1 - 1 / most, 1):
-                estimates[law] = result if law == "normal" else estimate(refit, [problem.power], shared=True)[1]
+                estimates[distribution] = (
+                    result if distribution == "normal" else estimate(refit, [problem.power], shared=True)[1]
+                )
     return Path(tuple(steps), estimates)
 
 

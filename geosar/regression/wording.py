@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+from ..gmrf.variances import describe_variances
 from ..results.result import rows_used
-from ..weights.variances import describe_variances
-from .fitted import Fitted
+from .model import Fitted
 from .problem import Problem
 
 _MODELS = {
@@ -32,16 +32,16 @@ def short_name(problem: Problem) -> str:
 def facts(fitted: Fitted) -> dict[str, str]:
     problem, options, design = fitted.problem, fitted.problem.options, fitted.problem.design
     variance = describe_variances(options.variance, design)
-    if options.model == "car" and options.variance == "constant" and problem.weights[0]._rule.standardize:
+    if options.model == "car" and options.variance == "constant" and problem.weights[0].rule.standardize:
         variance = "conditional variance 1 / sum of the links"
     method = "maximum likelihood" if options.estimator == "ml" else "GLS and the profile likelihood"
     words = {"Formula": str(design.formula)}
     if problem.power is not None:
         shift = f" of the response + {options.shift:g}" * bool(options.shift)
         words["Transform"] = f"Box–Cox power {problem.power:.4g}{shift}; the likelihood is on the original scale"
-    words["Errors"] = f"{fitted.estimate.law.name.replace('the normal law', 'normal')}, {variance}"
+    words["Errors"] = f"{fitted.estimate.distribution.name.replace('the normal distribution', 'normal')}, {variance}"
     words["Method"] = method + ", with heteroskedasticity-robust errors" * options.robust
     for k, weights in enumerate(problem.weights, 1):
-        words["Weights" + f" {k}" * (len(problem.weights) > 1)] = weights._describe()
+        words["Weights" + f" {k}" * (len(problem.weights) > 1)] = weights.describe()
     words["Rows"] = rows_used(problem.n, len(design.layer))
     return words

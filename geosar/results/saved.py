@@ -6,8 +6,8 @@ from ..data.design import Design
 from ..data.formula import Factor, Formula, Term
 from ..data.layer import Layer
 from ..data.places import Places
-from ..weights.rule import Rule
-from ..weights.weights import Weights
+from ..neighbours.graph import Graph
+from ..neighbours.rule import Rule
 from .containers import GEOMETRY, INDEX, SPARSE, TABLE
 from .result import Parameter
 from .schema import ARRAY, FLAG, INTEGER, NUMBER, TEXT, Key, Struct, by_name, later, optional, several, word
@@ -49,14 +49,14 @@ RULE = Struct(
 )
 
 GRAPH: Struct = Struct(
-    Weights,
-    links=Key(SPARSE, "_links"),
-    rule=Key(RULE, "_rule"),
-    places=Key(PLACES, "_places"),
-    index=Key(INDEX, "_index"),
-    ids=Key(optional(INDEX), "_ids"),
-    whole=Key(optional(later(lambda: GRAPH)), "_whole"),
-    rows=Key(optional(ARRAY), "_rows"),
+    Graph,
+    links=SPARSE,
+    rule=RULE,
+    places=PLACES,
+    index=INDEX,
+    ids=optional(INDEX),
+    whole=optional(later(lambda: GRAPH)),
+    rows=optional(ARRAY),
 )
 
 VARIANCE = word("constant", "local", "neighbors", "column")

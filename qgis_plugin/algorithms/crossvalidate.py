@@ -94,7 +94,7 @@ class CrossValidate(Algorithm):
 def _model(run: Run, data: Input) -> dict[str, Any]:
     """The options of `fit` or, when selecting, their counterparts in `select`."""
     from geosar.errors import InputError
-    from geosar.weights.rule import Rule
+    from geosar.neighbours.rule import Rule
 
     options = regression.fit_options(run, data)
     if not run.value(SELECT):

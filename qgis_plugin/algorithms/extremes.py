@@ -170,7 +170,7 @@ def _from_raster(run: Run, raster: Any) -> tuple[Input, Any, dict[str, Any]]:
 
 
 def _weights(run: Run, data: Input) -> Any:
-    from geosar.extremes.neighbours import TEMPLATE
+    from geosar.extremes.default_weights import TEMPLATE
 
     if run.value(WEIGHTS) != "template" or run.value(shared.WEIGHTS_FILE):
         return run.weights(data)

@@ -50,8 +50,9 @@ class MakeWeights(Algorithm):
     FIGURES = {"LINKS": "Links", "ISLAND_COUNT": "Islands", "COMPONENTS": "Connected components"}
 
     def execute(self, run: Run) -> None:
-        from geosar.weights.build import on_layer
-        from geosar.weights.rule import Rule
+        from geosar.neighbours.build import on_layer
+        from geosar.neighbours.rule import Rule
+        from geosar.neighbours.weights import Weights, graph_of
 
         from .. import styling
 
@@ -59,12 +60,13 @@ class MakeWeights(Algorithm):
         with run.computing():
             weights = run.weights(data)
             if isinstance(weights, Rule):
-                weights = on_layer(weights, data.layer, run.value(ID_FIELD))
-            table, lines = weights._as_lines()
+                weights = Weights(on_layer(weights, data.layer, run.value(ID_FIELD)))
+            graph = graph_of(weights)
+            table, lines = graph.as_lines()
         crs = data.source.sourceCrs()
         run.write(OUTPUT, table, geometry=lines.geometry, kind="LineString", crs=crs, style=styling.plain("#2166ac"))
         run.feedback.pushConsoleInfo(str(weights.summary()))
-        run.figures({"LINKS": len(table), "ISLAND_COUNT": len(weights.islands), "COMPONENTS": weights._components[0]})
+        run.figures({"LINKS": len(table), "ISLAND_COUNT": len(weights.islands), "COMPONENTS": graph.components[0]})
         if path := run.value(FILE):
             weights.to_file(Path(path))
             run.results[FILE.name] = path

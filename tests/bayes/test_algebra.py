@@ -57,7 +57,7 @@ def test_a_hub_does_not_make_the_factor_dense():
 def test_interpolated_log_determinant_is_exact_up_to_the_bounds(layer):
     weights, lams = layer.sar.weights(), np.array([-0.999, -0.3, 0, 0.512, 0.97, 0.99999])
     exact = [np.linalg.slogdet(np.eye(weights.n) - lam * weights.sparse.toarray())[1] for lam in lams]
-    assert_allclose(interpolated(weights._logdet, lams, (-1, 1)), exact, atol=1e-7 * weights.n)
+    assert_allclose(interpolated(weights._graph.logdet, lams, (-1, 1)), exact, atol=1e-7 * weights.n)
 
 
 @pytest.mark.parametrize("link", BY_LINK)
@@ -88,7 +88,7 @@ def test_likelihoods_and_their_derivatives(link):
 )
 def test_prior_densities_are_those_of_the_variance(prior, cdf):
     v = np.array([0.3, 1, 4])
-    assert_allclose(np.exp(prior._law().log_density(v)), (cdf(v + 1e-6) - cdf(v - 1e-6)) / 2e-6, rtol=1e-6)
+    assert_allclose(np.exp(prior._density().log_density(v)), (cdf(v + 1e-6) - cdf(v - 1e-6)) / 2e-6, rtol=1e-6)
 
 
 def autoregressive(phi, shape, seed=0):

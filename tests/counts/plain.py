@@ -5,7 +5,7 @@ from scipy import special, stats
 
 from tests.layers import grid
 
-LAWS = ("poisson", "negbin", "lindley", "cmp", "pig")
+DISTRIBUTIONS = ("poisson", "negbin", "lindley", "cmp", "pig")
 
 
 def log_pmf(law, k, lam, nu):

@@ -41,7 +41,7 @@ def test_bei_with_covariates_and_from_another_corner(bei):
     assert_allclose(turned.spatial, [0.2586, 0.1454, 0.0923], atol=1e-4)
 
 
-@pytest.mark.parametrize("law", plain.LAWS)
+@pytest.mark.parametrize("law", plain.DISTRIBUTIONS)
 def test_the_likelihood_is_the_plain_triple_sum(law):
     layer = simulated(9, law="negbin", nu=1.0, slope=0.3).assign(area=np.linspace(1, 1.5, 81))
     fit = layer.sar.fit_counts("y ~ x", innovation=law, exposure="area")
@@ -63,11 +63,13 @@ def test_standard_errors_are_the_curvature_of_the_plain_likelihood():
 
     top, steps = fit.tidy()["estimate"].to_numpy(), 1e-4 * np.eye(3)
     assert_allclose([loglik(top + a) - loglik(top - a) for a in steps], 0, atol=1e-7)
-    bends = [[sum(i * j * loglik(top + i * a + j * b) for i in (1, -1) for j in (1, -1)) for a in steps] for b in steps]
-    assert_allclose(fit.tidy()["std_error"], np.sqrt(np.diag(np.linalg.inv(-np.array(bends) / 4e-8))), rtol=1e-4)
+    curvatures = [
+        [sum(i * j * loglik(top + i * a + j * b) for i in (1, -1) for j in (1, -1)) for a in steps] for b in steps
+    ]
+    assert_allclose(fit.tidy()["std_error"], np.sqrt(np.diag(np.linalg.inv(-np.array(curvatures) / 4e-8))), rtol=1e-4)
 
 
-@pytest.mark.parametrize("law", plain.LAWS)
+@pytest.mark.parametrize("law", plain.DISTRIBUTIONS)
 def test_a_known_truth_is_recovered(law):
     fit = simulated(40, (0.35, 0.15, 0.2), law, lam=1.5, nu=0.8).sar.fit_counts("y ~ 1", innovation=law)
     table = fit.tidy()
@@ -142,7 +144,7 @@ def test_varying_alphas_have_the_plain_likelihood_and_take_a_formula():
     assert "alpha:exp(x / 2)" in fit.tidy().index
 
 
-@pytest.mark.parametrize("law", plain.LAWS)
+@pytest.mark.parametrize("law", plain.DISTRIBUTIONS)
 def test_more_exposure_gives_more_counts(law):
     rng = np.random.default_rng(0)
     people = rng.uniform(1, 9, 144)
@@ -201,7 +203,7 @@ def test_a_category_of_zeros_gets_no_made_up_error(cells):
     assert "rises for ever along 'land[T.lake]'" in fit.summary()
 
 
-@pytest.mark.parametrize("law", plain.LAWS)
+@pytest.mark.parametrize("law", plain.DISTRIBUTIONS)
 def test_an_outlier_in_the_thousands_is_fitted_and_named(cells, law):
     cells.loc[100, "y"] = 5000
     fit = cells.sar.fit_counts("y ~ 1", innovation=law)
@@ -284,7 +286,7 @@ def test_ranking_uses_the_same_cells_on_any_executor():
 
 def test_ranking_on_a_map_tries_the_innovations(nc):
     table = nc.sar.select_counts("SID74 ~ 1", exposure="BIR74", weights="queen").table.set_index("innovation")
-    assert sorted(table.index) == sorted(plain.LAWS)
+    assert sorted(table.index) == sorted(plain.DISTRIBUTIONS)
     assert (
         table.loc["pig", "aic"]
         == nc.sar.fit_counts("SID74 ~ 1", exposure="BIR74", weights="queen", innovation="pig").aic

@@ -8,7 +8,7 @@ import shapely
 from numpy.testing import assert_allclose
 
 import geosar
-from geosar.counts.lattice import recognise
+from geosar.data.lattice import recognise
 from geosar.data.layer import Layer
 from tests.counts import plain
 from tests.counts.plain import parents_of, square

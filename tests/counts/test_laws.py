@@ -6,36 +6,36 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 from geosar.counts import compoisson
-from geosar.counts.innovations import LAWS
+from geosar.counts.innovations import DISTRIBUTIONS
 from geosar.counts.likelihood import Likelihood, Sample
-from geosar.counts.predictive import interval, quantile_residuals
+from geosar.counts.quantiles import interval, quantile_residuals
 from geosar.counts.thinning import thin
 from geosar.counts.transition import Cells, log_probability, similar_cells
 from tests.counts import plain
 
-every_law = pytest.mark.parametrize("name", plain.LAWS)
+every_law = pytest.mark.parametrize("name", plain.DISTRIBUTIONS)
 
 
 def shape_of(name, nu):
-    return LAWS[name].dispersion(nu)[0]
+    return DISTRIBUTIONS[name].dispersion(nu)[0]
 
 
 def cells_of(name, parents, alphas, lam, nu):
     parents = np.array(parents).reshape(-1, 3).T
     alphas = np.repeat(np.array(alphas, dtype=float)[:, None], parents.shape[1], axis=1)
-    return Cells(LAWS[name], np.full(parents.shape[1], np.log(lam)), shape_of(name, nu), parents, alphas)
+    return Cells(DISTRIBUTIONS[name], np.full(parents.shape[1], np.log(lam)), shape_of(name, nu), parents, alphas)
 
 
 @every_law
 @pytest.mark.parametrize(("lam", "nu"), [(0.3, 0.2), (1.2, 0.5), (5, 0.5), (7, 2), (3, 15)])
 def test_a_law_sums_to_one_and_has_its_stated_moments(name, lam, nu):
     k, eta = np.arange(6000), np.log([lam])
-    logs = LAWS[name].log_pmf(k[:, None], eta, shape_of(name, nu))[:, 0]
+    logs = DISTRIBUTIONS[name].log_pmf(k[:, None], eta, shape_of(name, nu))[:, 0]
     assert_allclose(logs[:600], plain.log_pmf(name, k[:600], lam, nu), rtol=1e-10, atol=1e-9)
     p = np.exp(logs)
     mean, variance = p @ k, p @ k**2 - (p @ k) ** 2
     assert p.sum() == pytest.approx(1, abs=1e-10)
-    assert_allclose(np.ravel(LAWS[name].moments(eta, shape_of(name, nu))), [mean, variance], rtol=1e-8)
+    assert_allclose(np.ravel(DISTRIBUTIONS[name].moments(eta, shape_of(name, nu))), [mean, variance], rtol=1e-8)
     stated = {"poisson": lam, "negbin": lam + lam**2 / nu, "pig": lam + lam**3 / nu}
     if name in stated:
         assert_allclose([mean, variance], [lam, stated[name]], rtol=1e-8)
@@ -44,7 +44,7 @@ def test_a_law_sums_to_one_and_has_its_stated_moments(name, lam, nu):
 @pytest.mark.parametrize("name", ["negbin", "pig"])
 def test_a_mixture_at_its_bound_is_poisson(name):
     k = np.arange(80)
-    logs = LAWS[name].log_pmf(k[:, None], np.log([20.0]), LAWS[name].bounds[0])[:, 0]
+    logs = DISTRIBUTIONS[name].log_pmf(k[:, None], np.log([20.0]), DISTRIBUTIONS[name].bounds[0])[:, 0]
     assert_allclose(logs, stats.poisson.logpmf(k, 20), atol=1e-4)
 
 
@@ -65,7 +65,7 @@ def test_a_divergent_com_poisson_series_is_infinite():
 
 @every_law
 def test_draws_follow_the_law(name):
-    draws = LAWS[name].draw(np.random.default_rng(0), np.log([2.5]), shape_of(name, 0.7), 40_000)[0]
+    draws = DISTRIBUTIONS[name].draw(np.random.default_rng(0), np.log([2.5]), shape_of(name, 0.7), 40_000)[0]
     cdf = np.cumsum(np.exp(plain.log_pmf(name, np.arange(60), 2.5, 0.7)))
     assert np.abs((draws[:, None] <= np.arange(60)).mean(axis=0) - cdf).max() < 1.63 / 200  # Kolmogorov's 1% point
 
@@ -110,7 +110,7 @@ def test_derivatives_equal_differences(name, linked):
     scale = np.repeat([3, 12, 150], 10)
     X = np.column_stack([np.ones(30), rng.normal(size=30)])
     sample = Sample(rng.integers(0, scale), rng.integers(0, scale, (3, 30)), X, X[:, 1] ** 2 / 9, X if linked else None)
-    likelihood = Likelihood(LAWS[name], sample)
+    likelihood = Likelihood(DISTRIBUTIONS[name], sample)
     point = np.array([0.4, 0.2, 0.8, *([-1, 0.3, -2, 0.1, -1.5, -0.2] if linked else [0.3, 0.15, 0.1])])
     _, gradient, hessian = likelihood.derivatives(point)
     for i, step in enumerate(1e-5 * np.eye(len(point))):

@@ -25,7 +25,7 @@ def figures_of(p, level=0.95):
     return [p @ np.arange(len(p)), *((np.cumsum(p) < (1 + side * level) / 2).sum() for side in (-1, 1))]
 
 
-@pytest.mark.parametrize("law", plain.LAWS)
+@pytest.mark.parametrize("law", plain.DISTRIBUTIONS)
 def test_fields_come_from_each_cells_own_law(cells, law):
     fit = cells.sar.fit_counts("y ~ x", innovation=law)
     table = fit.to_frame()

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 import geosar
 from geosar import GeosarError, GeosarWarning
-from geosar.extremes.times import read_dates, read_offsets, times_per_year
+from geosar.data.dates import read_dates, read_offsets, times_per_year
 from tests.extremes.samples import REGION, as_long
 from tests.layers import grid
 

@@ -25,11 +25,11 @@ KINDS = {
 def test_range_and_derivatives_equal_the_eigenvalues(kind):
     weights = KINDS[kind](400)[1]
     eigenvalues = np.linalg.eigvals(weights.sparse.toarray())
-    low, high = weights._logdet.bounds()
+    low, high = weights._graph.logdet.bounds()
     assert_allclose([low, high], [1 / eigenvalues.real.min(), 1 / eigenvalues.real.max()], rtol=1e-7)
     for lam in (0.99 * low, 0.4 * low, 0.0, 0.5 * high, 0.9999 * high):
-        curve = weights._logdet.curve(wide=True)
-        while not curve.sharpen(lam, 100.0):
+        curve = weights._graph.logdet.curve(wide=True)
+        while not curve.refine(lam, 100.0):
             pass
         ratio = eigenvalues / (1 - lam * eigenvalues)
         value, slope, curvature = curve.derivatives(lam)
@@ -43,7 +43,7 @@ def test_range_and_derivatives_equal_the_eigenvalues(kind):
 def test_bracketing_finds_the_exact_maximum(kind, share, monkeypatch):
     monkeypatch.setattr(logdet, "_SMALLEST_TO_BRACKET", 0)
     layer, weights = KINDS[kind](4300)
-    low, high = weights._logdet.bounds()
+    low, high = weights._graph.logdet.bounds()
     layer = with_response(layer, weights, lam=max(share * high, 0.95 * low))
     fit = layer.sar.fit("y ~ x1 + x2", weights=weights)
     M, n = np.column_stack([np.ones(len(layer)), layer[["x1", "x2", "y"]]]), len(layer)

@@ -9,7 +9,7 @@ from scipy import integrate, stats
 
 import geosar
 from geosar.linalg.newton import maximise
-from geosar.regression.laws import make_law
+from geosar.regression.distributions import make_distribution
 from tests import dense
 from tests.layers import grid, points, voronoi, with_response
 
@@ -48,9 +48,9 @@ def test_every_model_and_law(model, errors, seed):
 
     def loglik(point):
         p = dict(zip(fit.tidy().index, point))
-        law = stats.norm.logpdf if errors == "normal" else skew_t_logpdf(p["df"], p.get("skew", 0))
+        distribution = stats.norm.logpdf if errors == "normal" else skew_t_logpdf(p["df"], p.get("skew", 0))
         return dense.loglik(
-            y, X, W, point[:3], p["sigma2"], p.get("lambda", 0), p.get("rho", 0), layer["v"].to_numpy(), law
+            y, X, W, point[:3], p["sigma2"], p.get("lambda", 0), p.get("rho", 0), layer["v"].to_numpy(), distribution
         )
 
     # Under normal errors, the error model's β has the GLS covariance, which is tested against R.
@@ -127,13 +127,17 @@ def test_a_gross_outlier_loses_its_pull():
 
 @pytest.mark.parametrize(("df", "skew"), [(None, None), (5.0, None), (4.5, 0.6), (9.0, -1.0)])
 def test_laws_by_quadrature(df, skew):
-    law = make_law(df, skew)
+    distribution = make_distribution(df, skew)
 
     def moment(power, end=np.inf):
-        return integrate.quad(lambda z: z**power * np.exp(law.log_density(np.array(z))), -np.inf, end, limit=200)[0]
+        return integrate.quad(
+            lambda z: z**power * np.exp(distribution.log_density(np.array(z))), -np.inf, end, limit=200
+        )[0]
 
-    assert_allclose([moment(0), moment(1), moment(2)], [1, 0, law.variance], atol=1e-6)
-    assert_allclose([moment(0, end) for end in law.quantile(np.array([0.01, 0.5, 0.97]))], [0.01, 0.5, 0.97], atol=1e-6)
+    assert_allclose([moment(0), moment(1), moment(2)], [1, 0, distribution.variance], atol=1e-6)
+    assert_allclose(
+        [moment(0, end) for end in distribution.quantile(np.array([0.01, 0.5, 0.97]))], [0.01, 0.5, 0.97], atol=1e-6
+    )
 
 
 def test_local_variances():
@@ -233,8 +237,8 @@ def test_higher_order(errors):
     (y, X, W1), W2 = dense.arrays(layer, rings[0]), rings[1].sparse.toarray()
 
     def loglik(p):
-        law = stats.norm if errors == "normal" else stats.t(p[6])
-        return dense.loglik(y, X, p[3] * W1 + p[4] * W2, p[:3], p[5], 1.0, logpdf=law.logpdf)
+        distribution = stats.norm if errors == "normal" else stats.t(p[6])
+        return dense.loglik(y, X, p[3] * W1 + p[4] * W2, p[:3], p[5], 1.0, logpdf=distribution.logpdf)
 
     assert list(fit.spatial.index) == ["lambda_1", "lambda_2"]
     assert_is_maximum(loglik, fit, errors_of=slice(3, None))

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import geosar
 from geosar.diagnostics.specification import coverage_test
-from geosar.regression.search import ceiling
+from geosar.regression.search import loglik_bound
 from tests.layers import grid, points, with_response
 
 POWERS = (-2, -1, -1 / 2, -1 / 3, 0, 1 / 3, 1 / 2, 1, 2)
@@ -56,7 +56,7 @@ def test_select_finds_the_truth_and_drops_a_factor_whole(layer, tmp_path):
 @pytest.mark.parametrize("source", ["delaunay", "auto"])
 def test_the_ceiling_that_prunes_powers_is_above_the_fit(source, model, lam):
     fit = with_response(points(900), source, lam=lam).sar.fit("y ~ x1", model=model, weights=source, variance="local")
-    assert ceiling(fit._fitted.problem) > fit.loglik + 10
+    assert loglik_bound(fit._fitted.problem) > fit.loglik + 10
 
 
 def test_the_intercept_is_never_dropped(layer):

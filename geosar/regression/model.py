@@ -66,32 +66,32 @@ class Fitted:
 
     @cached_property
     def _own_neighbours(self) -> tuple[Sparse, Array]:
-        return self.neighbours([weights._links for weights in self.problem.weights], self.problem.variances)
+        return self.neighbours([weights.links for weights in self.problem.weights], self.problem.variances)
 
     def neighbours(self, links: list[Sparse], variances: Array) -> tuple[Sparse, Array]:
         """For places with these links: the matrix that predicts their u from ours, and the scale of what it misses."""
         problem = self.problem
         matrix = Sparse(links[0].shape)
         for lam, weights, order in zip(self.lambdas, problem.weights, links):
-            matrix = matrix + lam * weights._scaled(order)
+            matrix = matrix + lam * weights.scaled(order)
         if problem.options.model == "car":
             scaled = with_entries(matrix, matrix.data / np.sqrt(problem.variances)[matrix.indices])
             matrix = scale_rows(scaled, np.sqrt(variances))
-            variances = variances / problem.weights[0]._conditional_precision(links[0])
+            variances = variances / problem.weights[0].conditional_precision(links[0])
         # The nugget is in the place's own value, and in each of its neighbours'.
         noise = self.nugget * (1 + row_sums(with_entries(matrix, matrix.data**2))) if self.nugget else 0
         return matrix, np.sqrt(self.estimate.sigma2 * variances + noise)
 
     def spill(self, values: Array, W: Sparse) -> Array:
         """(I − ρW)⁻¹·values."""
-        xy = self.problem.weights[0]._places.box_centres if W is self.problem.W else None
+        xy = self.problem.weights[0].places.box_centres if W is self.problem.W else None
         return solve(identity(len(values)) - self.rho * W, values, xy) if self.rho else values
 
     def draw(self, size: int, rng: np.random.Generator) -> Array:
         """A row for each draw."""
         n, field = self.problem.n, self.field
         uniform = (rng.integers(2**52, size=(n, size)) + 0.5) / 2**52
-        noise = self.estimate.law.quantile(uniform)
+        noise = self.estimate.distribution.quantile(uniform)
         if field.form == "car":
             # With Q = RᵀR, the vector Q⁻¹Rᵀz has covariance Q⁻¹.
             root, matrix = field.to_sar(), field.precision()
@@ -99,6 +99,6 @@ class Fitted:
             noise = noise - root.matrix.T @ noise
         else:
             matrix, noise = csr(identity(n) - field.matrix), noise * np.sqrt(field.variances)[:, None]
-        ordering = dissect(matrix, self.problem.weights[0]._places.box_centres)
+        ordering = dissect(matrix, self.problem.weights[0].places.box_centres)
         draws = Factoriser(matrix, ordering, symmetric=False)(matrix).solve(noise).T + self.trend
         return draws + np.sqrt(self.nugget) * rng.standard_normal(draws.shape) if self.nugget else draws

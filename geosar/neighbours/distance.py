@@ -125,19 +125,19 @@ class Sites:
     def _nearest_sites(self, points: Array, k: int) -> Array:
         """Looks further for as long as the k-th distance is tied with the last one seen."""
         nearest = np.empty((len(points), k), dtype=np.intp)
-        pending, reach = np.arange(len(points)), k + 1
+        pending, asked = np.arange(len(points)), k + 1
         while len(pending):
             advance()
-            reach = min(reach, self.tree.n)
+            asked = min(asked, self.tree.n)
             workers = 2 if len(pending) > 20_000 else 1
-            distances, sites = self.tree.query(points[pending], np.arange(1, reach + 1), workers=workers)
+            distances, sites = self.tree.query(points[pending], np.arange(1, asked + 1), workers=workers)
             farther = np.diff(distances, axis=1, prepend=-np.inf) > self.rounding
             tied = np.flatnonzero(~farther.all(axis=1))
             keys = np.cumsum(farther[tied], axis=1) * self.tree.n + sites[tied]
             sites[tied] = np.sort(keys, axis=1) % self.tree.n
             nearest[pending] = sites[:, :k]
-            pending = pending[~farther[:, k:].any(axis=1) & (reach < self.tree.n)]
-            reach += max(reach, 8)
+            pending = pending[~farther[:, k:].any(axis=1) & (asked < self.tree.n)]
+            asked += max(asked, 8)
         return nearest
 
 

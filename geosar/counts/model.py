@@ -9,10 +9,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError, collecting
-from ..weights.reach import Reach
+from ..neighbours.attachment import Attachment
 from .estimation import Estimate
 from .likelihood import thinning_shares
-from .neighbourhood import Grid, Lineage
+from .parents import Grid, Lineage
 from .problem import Predictors, Problem
 from .process import Process
 from .transition import Cells
@@ -38,14 +38,14 @@ class Fitted:
 
     @classmethod
     def of(cls, problem: Problem, estimate: Estimate) -> Fitted:
-        law, point, owner = problem.options.law, estimate.point, estimate.owner
-        dispersion = None if law.bounds is None else float(law.dispersion(point[owner == 1][0])[0])
+        distribution, point, owner = problem.options.distribution, estimate.point, estimate.owner
+        dispersion = None if distribution.bounds is None else float(distribution.dispersion(point[owner == 1][0])[0])
         thinning = point[owner > 1].reshape(len(problem.options.names), max((owner == 2).sum(), 1))
         return cls(problem, point[owner == 0], thinning, dispersion)
 
     @property
     def shape(self) -> float:
-        return 0.0 if self.dispersion is None else self.problem.options.law.dispersion(self.dispersion)[0]
+        return 0.0 if self.dispersion is None else self.problem.options.distribution.dispersion(self.dispersion)[0]
 
     @property
     def varies(self) -> bool:
@@ -57,25 +57,27 @@ class Fitted:
         """The laws of the places in the likelihood, given their parents."""
         problem = self.problem
         eta, alphas = self._at(problem.predictors, problem.rows)
-        return Cells(problem.options.law, eta, self.shape, problem.sample.parents, alphas)
+        return Cells(problem.options.distribution, eta, self.shape, problem.sample.parents, alphas)
 
-    def process(self, new: Predictors | None = None, *, blind: bool = False) -> Process:
+    def process(self, new: Predictors | None = None, *, trend_only: bool = False) -> Process:
         """Over the observed places, then those that lack only a count, and then the `rows` of `new`.
 
-        `blind` says that no observed count will be used, so that a new cell takes the place of an observed one.
+        `trend_only` says that no observed count will be used, so that a new cell takes the place of an observed one.
         """
         problem, own = self.problem, self.problem.predictors
         parts = [self._at(own, own.rows), self._at(own, own.unobserved), *([self._at(new, new.rows)] if new else [])]
         eta, alphas = (np.concatenate(values, axis=-1) for values in zip(*parts))
-        lineage = self._lineage(new, blind)
-        return Process(problem.options.law, eta, self.shape, alphas, lineage, np.sort(problem.counts), problem.limit)
+        lineage = self._lineage(new, trend_only)
+        return Process(
+            problem.options.distribution, eta, self.shape, alphas, lineage, np.sort(problem.counts), problem.limit
+        )
 
     def known(self, size: int) -> Array:
         """The observed counts, for a process over `size` places."""
         return np.append(self.problem.counts, np.full(size - len(self.problem.counts), np.nan))
 
     def _at(self, predictors: Predictors, rows: Array) -> tuple[Array, Array]:
-        offset = self.problem.options.law.direction * predictors.log_exposure(rows)
+        offset = self.problem.options.distribution.direction * predictors.log_exposure(rows)
         eta = predictors.design.matrix[rows] @ self.beta + offset
         if self.problem.options.innovation != "cmp":  # whose λ can be huge in earnest
             eta = np.clip(eta, -100, 100)
@@ -83,17 +85,21 @@ class Fitted:
             return eta, np.repeat(self.thinning, len(rows), axis=1)
         return eta, thinning_shares(self.thinning @ predictors.alpha_design.matrix[rows].T)
 
-    def _lineage(self, new: Predictors | None, blind: bool) -> Lineage:
+    def _lineage(self, new: Predictors | None, trend_only: bool) -> Lineage:
         problem, space, rows = self.problem, self.problem.space, self.problem.predictors.unobserved
         gaps = problem.design.layer.places.take(rows)
         added = [new.design.layer.places.take(new.rows)] if new else []
         if isinstance(space, Grid):
             total = len(problem.counts) + len(gaps) + sum(map(len, added))
             observed, unobserved, fresh = np.split(np.arange(total), np.cumsum([len(problem.counts), len(gaps)]))
-            preference = np.concatenate([fresh, observed, unobserved] if blind else [observed, fresh, unobserved])
+            preference = np.concatenate([fresh, observed, unobserved] if trend_only else [observed, fresh, unobserved])
             return space.lineage(problem.options, [gaps, *added], preference)
         with collecting(quiet=True):
-            reaches = (
-                [Reach.of(space.weights, gaps, problem.design.layer.index[rows], strict=False)] if len(rows) else []
+            attachments = (
+                [Attachment.of(space.weights, gaps, problem.design.layer.index[rows], strict=False)]
+                if len(rows)
+                else []
             )
-        return space.lineage([*reaches, *(Reach.of(space.weights, places, strict=not blind) for places in added)])
+        return space.lineage(
+            [*attachments, *(Attachment.of(space.weights, places, strict=not trend_only) for places in added)]
+        )

@@ -12,7 +12,7 @@ from ..arrays import Array
 from ..data.columns import label_of
 from ..data.layer import Layer
 from ..errors import InputError, count, listing, warn
-from ..weights.matching import match_ids, without_padding
+from ..neighbours.matching import match_ids, without_padding
 
 
 def site_labels(layer: Layer, id: Hashable) -> pd.Index:

@@ -10,9 +10,9 @@ import scipy
 import shapely
 
 from ..arrays import Array
-from ..data.layer import Layer
-from ..data.places import Places
 from ..errors import InputError, count, name_rows, warn
+from .layer import Layer
+from .places import Places
 
 REMEDIES = (
     "If the features are single events, count them into cells first, with `count_points`. If they are areas or "
@@ -196,7 +196,7 @@ def _grown(lattice: Lattice, centres: Array, terms: int) -> tuple[Lattice, Array
 
 
 def _powers(uv: Array, terms: int) -> Array:
-    """The bends stop growing some way outside the grid, where they would fold the map over."""
+    """The curved terms stop growing some way outside the grid, where they would fold the map over."""
     columns = [np.ones(len(uv)), *uv.T]
     if terms > 3:
         u, v = np.clip(uv, -2, 2).T

@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError, listing, warn
 from .field import valid_range
-from .priors import HalfNormal, Law, Priors
+from .priors import HalfNormal, Priors, VariancePrior
 from .problem import Problem
 
 # The s.d. of each orthogonal predictor's effect: on the link's scale, or in s.d. of a Gaussian response.
@@ -20,18 +20,18 @@ _GAUSSIAN_SLACK = 2.5  # the scale of a Gaussian model's variance priors, in res
 
 
 @dataclass(frozen=True, eq=False)
-class Prior:
+class ScaledPrior:
     """β has this `mean`, and is `mean` + `root` × standard normals. What the model lacks is None."""
 
     mean: Array
     root: Array
     beta_variance: float | None
     spatial: tuple[float, float] | None
-    sigma2: Law | None
-    nugget: Law | None
+    sigma2: VariancePrior | None
+    nugget: VariancePrior | None
 
     @classmethod
-    def of(cls, priors: Priors, problem: Problem) -> Prior:
+    def of(cls, priors: Priors, problem: Problem) -> ScaledPrior:
         options, p = problem.options, problem.X.shape[1]
         if priors.beta_variance is None:
             mean, root = problem.basis.back @ _level(problem), problem.basis.back * _coefficient_scale(problem)
@@ -43,13 +43,13 @@ class Prior:
             root,
             None if priors.beta_variance is None else float(priors.beta_variance),
             _spatial_range(priors.spatial, problem) if options.has_lambda else None,
-            (priors.sigma2 or HalfNormal(field))._law() if options.has_field else None,
-            (priors.nugget or HalfNormal(nugget))._law() if options.nugget else None,
+            (priors.sigma2 or HalfNormal(field))._density() if options.has_field else None,
+            (priors.nugget or HalfNormal(nugget))._density() if options.nugget else None,
         )
 
     @property
-    def variances(self) -> dict[str, Law]:
-        return {name: law for name, law in (("sigma2", self.sigma2), ("nugget", self.nugget)) if law}
+    def variances(self) -> dict[str, VariancePrior]:
+        return {name: density for name, density in (("sigma2", self.sigma2), ("nugget", self.nugget)) if density}
 
     def warn_of_conflict(self, problem: Problem) -> None:
         """Fixed priors that are vague on one scale are overbearing on another."""
@@ -58,7 +58,7 @@ class Prior:
         swamped = names[distances > _CONFLICT].tolist() if self.beta_variance is not None else []
         typical = dict(zip(("sigma2", "nugget"), typical_variances(problem)))
         n = len(problem.design.rows)
-        swamped += [name for name, law in self.variances.items() if law.floor(n) > typical[name]]
+        swamped += [name for name, density in self.variances.items() if density.floor(n) > typical[name]]
         if swamped:
             warn(
                 f"The prior of {listing(swamped)} is far from the scale of the data, and sways the result. If that is "

@@ -12,15 +12,15 @@ import scipy
 from ..arrays import entry_rows
 from ..diagnostics.specification import lagrange_multipliers
 from ..errors import InputError, collecting, listing, warn
+from ..neighbours.graph import Graph
+from ..neighbours.linking import Linker
 from ..output.summary import p_clause
 from ..running.progress import stage
-from ..weights.linking import Linker
-from ..weights.weights import Weights
 from .estimate import Estimate
 from .nugget import search_with_nugget
 from .options import Model
 from .problem import Problem
-from .search import ceiling, search
+from .search import loglik_bound, search
 
 Fit = tuple[Problem, Estimate]
 
@@ -33,9 +33,9 @@ def estimate(problem: Problem, powers: Sequence[float | None], *, shared: bool =
     fits: list[Fit] = []
     candidates = _computable([problem.varied(power=power) for power in powers])
     with collecting(quiet=True):  # each power would repeat the warnings of the variances
-        ceilings = [ceiling(candidate) for candidate in candidates] if len(powers) > 1 else [np.inf]
-        for done, i in enumerate(np.argsort(ceilings, kind="stable")[::-1]):
-            if any(fit[1].loglik > ceilings[i] for fit in fits):
+        bounds = [loglik_bound(candidate) for candidate in candidates] if len(powers) > 1 else [np.inf]
+        for done, i in enumerate(np.argsort(bounds, kind="stable")[::-1]):
+            if any(fit[1].loglik > bounds[i] for fit in fits):
                 break
             with stage(done / len(powers), (done + 1) / len(powers)):
                 if problem.options.estimate_range:
@@ -49,7 +49,7 @@ def null_loglik(problem: Problem) -> float:
     """Of the same model with no spatial dependence: what the likelihood-ratio test compares with."""
     options = replace(problem.options, model="ols", nugget=False, robust=False, estimate_range=False)
     null = problem.varied(options=options)
-    conditional = problem.weights[0]._symmetriser if problem.options.model == "car" else 1.0
+    conditional = problem.weights[0].symmetriser if problem.options.model == "car" else 1.0
     vars(null)["variances"] = problem.variances / conditional
     return search(null).loglik
 
@@ -98,18 +98,18 @@ def _at_fixed_weights(problem: Problem, shared: bool = False) -> Estimate:
 def _with_range(problem: Problem) -> Fit:
     """The links stay; the scale of their decay is found on the profile likelihood."""
     weights = problem.weights[0]
-    if weights._rule.decay not in ("exponential", "gaussian"):
+    if weights.rule.decay not in ("exponential", "gaussian"):
         raise InputError('`estimate_range=True` needs weights with `decay="exponential"` or `decay="gaussian"`.')
-    places, links = weights._places, weights._links
+    places, links = weights.places, weights.links
     lengths = places.distance(places.points[entry_rows(links)], places.points[links.indices])
     # Below this, the longest links would underflow and vanish.
-    shortest = lengths.max() / (500 if weights._rule.decay == "exponential" else 30)
+    shortest = lengths.max() / (500 if weights.rule.decay == "exponential" else 30)
     grid = np.linspace(np.log(max(np.median(lengths) / 30, shortest)), np.log(30 * lengths.max()), 10)
 
     @cache
     def at(log_range: float) -> Fit:
-        linker = Linker(replace(weights._rule, scale=float(np.exp(log_range))), places)
-        decayed = Weights(linker.decayed(links, places), linker.rule, places, weights._index)
+        linker = Linker(replace(weights.rule, scale=float(np.exp(log_range))), places)
+        decayed = Graph(linker.decayed(links, places), linker.rule, places, weights.index)
         candidate = replace(problem, weights=(decayed,))
         with stage(0, 0):
             return candidate, _at_fixed_weights(candidate)
@@ -121,18 +121,18 @@ def _with_range(problem: Problem) -> Fit:
     bracket = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
     found = scipy.optimize.minimize_scalar(depth, bounds=bracket, method="bounded", options={"xatol": 1e-4}).x
     chosen, result = at(found)
-    bend = (depth(found + _RANGE_STEP) + depth(found - _RANGE_STEP) - 2 * depth(found)) / _RANGE_STEP**2
-    if min(found - grid[0], grid[-1] - found) < 1e-2 or bend <= 0:
+    curvature = (depth(found + _RANGE_STEP) + depth(found - _RANGE_STEP) - 2 * depth(found)) / _RANGE_STEP**2
+    if min(found - grid[0], grid[-1] - found) < 1e-2 or curvature <= 0:
         others = {**result.others, "range": (np.exp(found), np.nan)}
         return chosen, replace(result, others=others, bounded=(*result.bounded, "range"))
 
     # Every other estimate moves with the range, and so shares in its uncertainty.
     up, down = at(found + _RANGE_STEP)[1], at(found - _RANGE_STEP)[1]
-    scale = 2 * _RANGE_STEP * np.sqrt(bend)
+    scale = 2 * _RANGE_STEP * np.sqrt(curvature)
     drift = np.append(up.beta - down.beta, up.spatial - down.spatial) / scale
     others = {
         name: (value, float(np.hypot(error, (up.others[name][0] - down.others[name][0]) / scale)))
         for name, (value, error) in result.others.items()
     }
-    others["range"] = np.exp(found), np.exp(found) / np.sqrt(bend)
+    others["range"] = np.exp(found), np.exp(found) / np.sqrt(curvature)
     return chosen, replace(result, others=others, covariance=result.covariance + np.outer(drift, drift))

@@ -17,7 +17,7 @@ _DF_RANGE = {"ml": (2.01, 1000.0), "gls": (3.0, 20.0)}
 _MOST_SKEW = 2.0
 
 
-class Law(Protocol):
+class ErrorDistribution(Protocol):
     @property
     def name(self) -> str: ...
 
@@ -113,7 +113,7 @@ class SkewT:
         return half * np.where(p < left, np.exp(-self.skew), -np.exp(self.skew)) - self._mean
 
 
-def make_law(df: float | None, skew: float | None) -> Law:
+def make_distribution(df: float | None, skew: float | None) -> ErrorDistribution:
     if df is None:
         return Normal()
     return StudentT(df) if skew is None else SkewT(StudentT(df), skew)
@@ -138,5 +138,5 @@ class Shape:
         given = dict(zip(self.names, free.tolist()))
         return 1 / given["df"] if "df" in given else self._fixed, given.get("skew")
 
-    def law(self, free: Array) -> Law:
-        return make_law(*self.values(free))
+    def distribution(self, free: Array) -> ErrorDistribution:
+        return make_distribution(*self.values(free))

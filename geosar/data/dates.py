@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Array
-from ..data.columns import label_of
 from ..errors import InputError, listing
+from .columns import label_of
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _CLOCK = re.compile(r"[t\s,]+(\d\d?):(\d\d)(?::(\d\d)(?:\.\d+)?)?\s*([ap]m)?\s*(?:z|utc|[+-]\d\d:?\d\d)?$")

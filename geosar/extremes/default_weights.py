@@ -9,17 +9,17 @@ from typing import get_args
 from ..arrays import Array
 from ..data.layer import Layer
 from ..errors import check_word
-from ..weights.build import WeightsLike, resolve, weights
-from ..weights.files import is_link_file
-from ..weights.rule import CONTIGUITY, Rule, Source
-from ..weights.weights import Weights
+from ..neighbours.build import WeightsLike, resolve, weights
+from ..neighbours.files import is_link_file
+from ..neighbours.graph import Graph
+from ..neighbours.rule import CONTIGUITY, Rule, Source
 from .grids import as_cells
 
 # Two rings of cells, 24 neighbours, whose weights fall as a Gaussian curve.
 TEMPLATE = Rule("queen", order=2, decay="gaussian", standardize=False)
 
 
-def neighbours(source: WeightsLike, layer: Layer, rows: Array, id: Hashable = None) -> Weights:
+def resolve_graph(source: WeightsLike, layer: Layer, rows: Array, id: Hashable = None) -> Graph:
     """The weights among `rows`. Polygons, and points on a regular grid, are rook neighbours by default."""
     if is_link_file(source):
         source = weights(layer, source, standardize=False, id=id)

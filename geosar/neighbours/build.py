@@ -16,13 +16,14 @@ from ..errors import InputError, count, listing, name_rows, warn
 from ..linalg.spectrum import symmetriser
 from ..running.progress import Progress, job
 from .files import is_link_file
+from .graph import Graph
 from .linking import Linker
 from .matching import given_links, match_ids
 from .rule import CONTIGUITY, Decay, Islands, Rule
-from .weights import Weights
+from .weights import Weights, graph_of
 
 # A source word, Weights, a path, a libpysal Graph or W, or a scipy sparse matrix. geosar's own code may
-# also pass a Rule.
+# also pass a Rule or a Graph.
 WeightsLike: TypeAlias = Any
 
 
@@ -86,32 +87,30 @@ def weights(
     )
     with job(progress):
         if isinstance(source, Weights):
-            source = _aligned(source, layer)._links
+            source = _aligned(graph_of(source), layer).links
         result = on_layer(rule, layer, id, None if worded else given_links(source, layer, id))
-        if k != Rule.k and rule.source == "auto" and result._rule.source != "knn":
+        if k != Rule.k and rule.source == "auto" and result.rule.source != "knn":
             warn(
                 '`k` was not used, because polygons get queen contiguity. For nearest neighbours, use `weights="knn"`.'
             )
-        return result
+        return Weights(result)
 
 
-def on_layer(rule: Rule, layer: Layer, id: Hashable = None, given: Sparse | None = None) -> Weights:
-    """Weights with a row for every feature, those with no geometry too."""
+def on_layer(rule: Rule, layer: Layer, id: Hashable = None, given: Sparse | None = None) -> Graph:
+    """A graph with a row for every feature, those with no geometry too."""
     rows = np.flatnonzero(layer.places.present)
     if len(rows) < len(layer):
         warn(f"The geometry is empty or missing in {name_rows(layer.index[~layer.places.present])}: no links there.")
     built = _build(rule, layer, rows, None if given is None else submatrix(given, rows, rows))
     _check(built)
-    links = built._links
+    links = built.links
     if len(rows) < len(layer):
         links = csr((links.data, (rows[entry_rows(links)], rows[links.indices])), (len(layer), len(layer)))
     ids = None if id is None else pd.Index(layer.column(id))
-    return Weights(links, built._rule, layer.places, layer.index, ids)
+    return Graph(links, built.rule, layer.places, layer.index, ids)
 
 
-def resolve(
-    source: WeightsLike, layer: Layer, rows: Array, *, symmetric: bool = False, relink: bool = False
-) -> Weights:
+def resolve(source: WeightsLike, layer: Layer, rows: Array, *, symmetric: bool = False, relink: bool = False) -> Graph:
     """The weights among `rows`, from a model's `weights=` argument.
 
     `symmetric` says that the model is a CAR. `relink` makes the links of a Weights anew among the rows,
@@ -120,9 +119,11 @@ def resolve(
     if isinstance(source, str) and not is_link_file(source):
         source = Rule(source)
     if isinstance(source, Weights):
+        source = graph_of(source)
+    if isinstance(source, Graph):
         source = _aligned(source, layer)
-        rule = source._rule
-        needs_symmetry = symmetric and rule.automatic and not source._symmetric
+        rule = source.rule
+        needs_symmetry = symmetric and rule.automatic and not source.symmetric
         if rule.source != "given" and (
             relink or needs_symmetry or (rule.islands == "connect" and len(rows) < source.n)
         ):
@@ -131,9 +132,9 @@ def resolve(
         automatic = source.automatic or source.source == "auto"
         result = _build(replace(source, symmetric=True) if symmetric and automatic else source, layer, rows)
     else:
-        result = (source if isinstance(source, Weights) else _as_given(source, layer))._subset(rows)
+        result = (source if isinstance(source, Graph) else _as_given(source, layer)).subset(rows)
     _check(result)
-    if symmetric and not (result._symmetric or (result._rule.standardize and result._symmetriser is not None)):
+    if symmetric and not (result.symmetric or (result.rule.standardize and result.symmetriser is not None)):
         raise InputError(
             "A CAR model needs symmetric links, and these weights are directed: some feature is not its "
             'neighbour\'s neighbour, or not as strongly. Build them with `symmetric=True`, or use `model="sar"`.'
@@ -141,22 +142,20 @@ def resolve(
     return result
 
 
-def _build(rule: Rule, layer: Layer, rows: Array, given: Sparse | None = None) -> Weights:
+def _build(rule: Rule, layer: Layer, rows: Array, given: Sparse | None = None) -> Graph:
     linker = Linker(rule, layer.places.take(rows), given)
     links = linker.among_themselves()
     if given is not None and (rule.standardize or (_sum_to_one(links) and rule.order == 1 and not rule.decay)):
         links, linker.rule = _unstandardised(links), replace(linker.rule, standardize=True)
-    result = Weights(links, linker.rule, linker.places, layer.index[rows])
-    vars(result)["_linker"] = linker  # its search tree serves again in prediction
-    return result
+    return Graph(links, linker.rule, linker.places, layer.index[rows], built_by=linker)
 
 
-def _as_given(source: Any, layer: Layer) -> Weights:
+def _as_given(source: Any, layer: Layer) -> Graph:
     """A file is standardised like any source. An object is used as it is."""
     links = given_links(source, layer, None)
     standardize = is_link_file(source) or _sum_to_one(links)
     links = _unstandardised(links) if standardize else links
-    return Weights(links, Rule("given", standardize=standardize), layer.places, layer.index)
+    return Graph(links, Rule("given", standardize=standardize), layer.places, layer.index)
 
 
 def _sum_to_one(links: Sparse) -> bool:
@@ -170,38 +169,38 @@ def _unstandardised(links: Sparse) -> Sparse:
     return links if d is None else scale_rows(links, d)
 
 
-def _aligned(source: Weights, layer: Layer) -> Weights:
+def _aligned(source: Graph, layer: Layer) -> Graph:
     """Weights that were made for this layer, perhaps in another order, on the layer's own geometry."""
-    if not source._index.equals(layer.index):
-        ids = source._index.to_flat_index()
+    if not source.index.equals(layer.index):
+        ids = source.index.to_flat_index()
         if not ids.is_unique:
             raise InputError("These weights were made for other rows than this layer's. Build them from this layer.")
         rows = ids.get_indexer(layer.index.to_flat_index())
         filtered = layer.index.is_unique and len(rows) < len(ids) and (rows >= 0).all()
-        if filtered and np.array_equal(source._places.bounds[rows], layer.places.bounds, equal_nan=True):
+        if filtered and np.array_equal(source.places.bounds[rows], layer.places.bounds, equal_nan=True):
             warn(f"The weights were made for {len(ids):,} features. Their links among these {len(rows):,} are used.")
         else:
             rows = np.argsort(match_ids(ids, layer, None, "the weights"))
-        source = source._subset(rows)
-    theirs, ours = source._places.bounds, layer.places.bounds
+        source = source.subset(rows)
+    theirs, ours = source.places.bounds, layer.places.bounds
     unmoved = np.array_equal(theirs, ours, equal_nan=True)
-    if unmoved and source._places.crs == layer.places.crs:
+    if unmoved and source.places.crs == layer.places.crs:
         return source
     if not unmoved and np.array_equal(np.sort(theirs, axis=0), np.sort(ours, axis=0), equal_nan=True):
         raise InputError(
             "The layer's rows were reordered and given a new index after these weights were made. "
             "Build the weights from the layer as it is now."
         )
-    if not unmoved and _stretch(source._links, layer.places) > max(2 * _stretch(source._links, source._places), 0.5):
+    if not unmoved and _stretch(source.links, layer.places) > max(2 * _stretch(source.links, source.places), 0.5):
         warn(
             "These weights were made on other geometry, and here they link features that are far apart. If the "
             "rows were reordered, or this is another layer, build the weights from the layer as it is now."
         )
     # On other geometry, or in another CRS, the rule's distances no longer hold: only the links do.
-    keeps_rule = source._rule.source in CONTIGUITY and source._rule.decay is None and not source._rule.tolerance
-    keeps_rule &= layer.places.dimension == source._places.dimension
-    rule = source._rule if keeps_rule else Rule("given", standardize=source._rule.standardize)
-    return Weights(source._links, rule, layer.places, layer.index, source._ids)
+    keeps_rule = source.rule.source in CONTIGUITY and source.rule.decay is None and not source.rule.tolerance
+    keeps_rule &= layer.places.dimension == source.places.dimension
+    rule = source.rule if keeps_rule else Rule("given", standardize=source.rule.standardize)
+    return Graph(source.links, rule, layer.places, layer.index, source.ids)
 
 
 def _stretch(links: Sparse, places: Places) -> float:
@@ -213,19 +212,19 @@ def _stretch(links: Sparse, places: Places) -> float:
     return float(np.median(places.distance(start, end)) / chance) if chance else 0.0
 
 
-def _check(result: Weights) -> None:
-    rule = result._rule
-    if result._links.nnz == 0:
+def _check(result: Graph) -> None:
+    rule = result.rule
+    if result.links.nnz == 0:
         remedy = "a `tolerance`" if rule.source in CONTIGUITY else "a larger `scale`" if rule.scale else "more links"
         remedy = "a larger `radius`" if rule.radius else remedy
         raise InputError(f'These weights have no links: no feature has a neighbour. Use `weights="knn"`, or {remedy}.')
-    islands = np.flatnonzero(row_counts(result._links) == 0)
+    islands = np.flatnonzero(row_counts(result.links) == 0)
     if not len(islands):
         return
-    gaps = [float(f"{gap:.4g}") for gap in result._linker.nearest_other(islands[:3])[1]]
+    gaps = [float(f"{gap:.4g}") for gap in result.linker.nearest_other(islands[:3])[1]]
     message = (
-        f"{count(len(islands), 'island')}, with no neighbour: {name_rows(result._index[islands])}. The distance "
-        f"to the nearest feature is {listing(gaps)} {result._places.unit}. "
+        f"{count(len(islands), 'island')}, with no neighbour: {name_rows(result.index[islands])}. The distance "
+        f"to the nearest feature is {listing(gaps)} {result.places.unit}. "
     )
     remedy = 'use `islands="connect"`' + ", or a `tolerance` to close gaps" * (rule.source in CONTIGUITY)
     if rule.islands == "raise":

@@ -22,9 +22,9 @@ _ROUNDING = 1e-12  # of the largest coordinate: some thousands of units in the l
 
 def contiguity(places: Places, *, rook: bool, tolerance: float, lengths: bool) -> Sparse:
     """Symmetric links: ones or, with `lengths`, the lengths of the shared borders."""
-    n, reach = len(places), _Reach.of(places, tolerance)
+    n, tolerances = len(places), _Tolerances.of(places, tolerance)
     xy, owner, joins = _vertices(places.geometry)
-    vertex = _vertex_ids(xy, reach.rounding, places.geographic)
+    vertex = _vertex_ids(xy, tolerances.rounding, places.geographic)
     advance(0.5)
 
     start = np.flatnonzero(joins & (vertex[:-1] != vertex[1:]))
@@ -46,22 +46,22 @@ def contiguity(places: Places, *, rook: bool, tolerance: float, lengths: bool) -
     advance(0.8)
 
     tested = np.flatnonzero(loose)
-    a, b = _candidates(places, tested, places, reach.gap)
+    a, b = _candidates(places, tested, places, tolerances.gap)
     a, b = a[keep := (a < b) | (~loose[b] & (a != b))], b[keep]
     if len(a):
         # The edges that two loose polygons share may be only a part of their border.
         settled = np.ravel(known[a, b] if known.nnz else np.zeros(len(a))) > 0
         a, b = a[keep := ~settled | (lengths & loose[b])], b[keep]
-    found = csr((_contact(places, a, places, b, reach, rook or lengths), (a, b)), (n, n))
+    found = csr((_contact(places, a, places, b, tolerances, rook or lengths), (a, b)), (n, n))
     links = csr(known.maximum(found + found.T))
     return links if lengths else with_entries(links, np.ones(links.nnz))
 
 
 def touching(new: Places, old: Places, *, rook: bool, tolerance: float, lengths: bool) -> Sparse:
     """The links from each new place to the old ones."""
-    reach = _Reach.of(old, tolerance)
-    a, b = _candidates(new, np.arange(len(new)), old, reach.gap)
-    contact = _contact(new, a, old, b, reach, rook or lengths)
+    tolerances = _Tolerances.of(old, tolerance)
+    a, b = _candidates(new, np.arange(len(new)), old, tolerances.gap)
+    contact = _contact(new, a, old, b, tolerances, rook or lengths)
     return csr((contact if lengths else contact > 0, (a, b)), (len(new), len(old)))
 
 
@@ -80,7 +80,7 @@ def containing(new: Places, old: Places, tolerance: float) -> Sparse:
 
 
 @dataclass(frozen=True)
-class _Reach:
+class _Tolerances:
     """In coordinate units: what counts as rounding, as touching, and as a border rather than a corner."""
 
     rounding: float
@@ -88,7 +88,7 @@ class _Reach:
     border: float
 
     @classmethod
-    def of(cls, places: Places, tolerance: float) -> _Reach:
+    def of(cls, places: Places, tolerance: float) -> _Tolerances:
         rounding = _ROUNDING * float(np.abs(places.bounds).max())
         tolerance /= METRES_PER_DEGREE if places.geographic else 1
         # Within a gap g of a corner there lies about 2g of a border, and more where the angle is sharp.
@@ -159,7 +159,7 @@ def _candidates(places: Places, rows: Array, others: Places, gap: float) -> tupl
     return rows[a], b
 
 
-def _contact(first: Places, a: Array, second: Places, b: Array, reach: _Reach, measure: bool) -> Array:
+def _contact(first: Places, a: Array, second: Places, b: Array, tolerances: _Tolerances, measure: bool) -> Array:
     """For each pair: whether they touch or, with `measure`, the length of their border."""
     contact = np.zeros(len(a))
     for chunk in np.array_split(np.arange(len(a)), len(a) // 20_000 + 1):
@@ -170,23 +170,23 @@ def _contact(first: Places, a: Array, second: Places, b: Array, reach: _Reach, m
         shapely.prepare(copies)
         ours, theirs = copies[position], second.geometry[b[chunk]]
         near = shapely.intersects(ours, theirs)
-        near[~near] = shapely.dwithin(ours[~near], theirs[~near], reach.gap)
-        contact[chunk[near]] = _borders(ours[near], theirs[near], reach, second) if measure else 1
+        near[~near] = shapely.dwithin(ours[~near], theirs[~near], tolerances.gap)
+        contact[chunk[near]] = _borders(ours[near], theirs[near], tolerances, second) if measure else 1
     return contact
 
 
-def _borders(a: Array, b: Array, reach: _Reach, places: Places) -> Array:
+def _borders(a: Array, b: Array, tolerances: _Tolerances, places: Places) -> Array:
     """The longer of the two stretches of one outline that lie in or near the other polygon."""
     low, high = np.split(np.stack([shapely.bounds(a), shapely.bounds(b)]), 2, axis=2)
-    window = shapely.box(*(low.max(axis=0) - 2 * reach.gap).T, *(high.min(axis=0) + 2 * reach.gap).T)
+    window = shapely.box(*(low.max(axis=0) - 2 * tolerances.gap).T, *(high.min(axis=0) + 2 * tolerances.gap).T)
     a, b = (shapely.make_valid(shapely.force_2d(shapes)) for shapes in (a, b))
     longest = np.zeros(len(a))
     for ours, theirs in ((a, b), (b, a)):
         outline = np.where(shapely.get_dimensions(ours) == 2, shapely.boundary(shapely.buffer(ours, 0)), ours)
-        nearby = shapely.buffer(shapely.intersection(theirs, window), reach.gap, quad_segs=2)
+        nearby = shapely.buffer(shapely.intersection(theirs, window), tolerances.gap, quad_segs=2)
         stretch = shapely.intersection(outline, nearby)
         xy, owner, joins = _vertices(stretch)
         start = np.flatnonzero(joins)
         length = np.bincount(owner[start], places.lengths(xy[start], xy[start + 1]), len(a))
-        longest = np.maximum(longest, np.where(shapely.length(stretch) > reach.border, length, 0))
+        longest = np.maximum(longest, np.where(shapely.length(stretch) > tolerances.border, length, 0))
     return longest

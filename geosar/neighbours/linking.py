@@ -101,12 +101,12 @@ class Linker:
             return np.full(len(new), -1), np.zeros(len(new), dtype=bool)  # their links say which are far
         sites = self.sites
         chord, site = sites.tree.query(new.points, workers=2)
-        twin = sites.members[sites.first[site]]
+        same_as = sites.members[sites.first[site]]
         # Wide enough for a round trip through another CRS.
         slack = 1e-9 * np.abs(self.places.bounds).max()
-        same = (np.abs(new.bounds - self.places.bounds[twin]) <= slack).all(axis=1)
+        same = (np.abs(new.bounds - self.places.bounds[same_as]) <= slack).all(axis=1)
         same &= (chord <= 1e3 * sites.rounding) & (sites.sizes[site] == 1)
-        return np.where(same, twin, -1), chord > _FAR * np.quantile(np.minimum(sites.spacing, 1e300), 0.99)
+        return np.where(same, same_as, -1), chord > _FAR * np.quantile(np.minimum(sites.spacing, 1e300), 0.99)
 
     def nearest_other(self, rows: Array) -> tuple[Array, Array]:
         """The nearest feature to each of these, edge to edge, and the distance to it."""

@@ -47,7 +47,7 @@ def quantile_residuals(cells: Cells, counts: Array, uniforms: Array) -> Array:
 
 def _least_innovation(cells: Cells) -> Array:
     """None of the laws has a heavy lower tail."""
-    mean, variance = cells.law.moments(cells.eta, cells.shape)
+    mean, variance = cells.distribution.moments(cells.eta, cells.shape)
     with np.errstate(invalid="ignore"):
         return np.clip(np.nan_to_num(mean - 9 * np.sqrt(variance) - 10), 0, _LONGEST).astype(np.int64)
 
@@ -62,7 +62,7 @@ def _distributions(cells: Cells, first: Array, ends: Array) -> Iterator[tuple[Ar
         start = survivors.start + first[batch]
         length = max((ends[batch] - start).max() + 1, 1)
         eta, own, which = np.unique(part.eta, return_index=True, return_inverse=True)
-        logs = part.law.log_pmf(first[batch][own] + np.arange(length)[:, None], eta, part.shape)
+        logs = part.distribution.log_pmf(first[batch][own] + np.arange(length)[:, None], eta, part.shape)
         innovations = np.exp(logs)[:, which]
         table = convolve(survivors.table * np.exp(survivors.log_scale), innovations, length)
         yield batch, start, np.cumsum(table, axis=0)

@@ -10,13 +10,13 @@ import pandas as pd
 import scipy
 
 from ..arrays import Array, Sparse, blocks, csr, entry_rows, row_counts, with_entries
+from ..data.lattice import Finder, Lattice
 from ..data.places import Places
 from ..errors import count, name_rows, warn
 from ..linalg.spectrum import Spectrum
-from ..weights.reach import Reach
-from ..weights.rule import Rule
-from ..weights.weights import Weights
-from .lattice import Finder, Lattice
+from ..neighbours.attachment import Attachment
+from ..neighbours.graph import Graph
+from ..neighbours.rule import Rule
 from .options import Options, Origin, Step, parent_steps
 
 _FAR = 3  # cells
@@ -73,11 +73,11 @@ class Grid:
         waves = -cells @ parent_steps(options.origin)["diagonal"]
         return Lineage(tuple(map(_links, found)), absent, waves, ordered=True)
 
-    def rook(self, among: Array) -> Weights:
+    def rook(self, among: Array) -> Graph:
         """Links between those of these cells that share an edge."""
         find = Finder(self.cells[among])
         links = _links([find(self.cells[among] + step) for step in ((0, 1), (1, 0), (0, -1), (-1, 0))])
-        return Weights(links, Rule("given"), self.places.take(among), pd.RangeIndex(len(among)))
+        return Graph(links, Rule("given"), self.places.take(among), pd.RangeIndex(len(among)))
 
     def far(self, new: Places, labels: pd.Index) -> Array:
         """Which new places are far from every observed cell. It warns of them, and of polygons that are no cells."""
@@ -102,11 +102,11 @@ class Grid:
 class Map:
     """Irregular places. Only whole counts can be thinned, so each link of `weights` counts once."""
 
-    weights: Weights
+    weights: Graph
 
     @cached_property
     def links(self) -> Sparse:
-        return _binary(self.weights._links)
+        return _binary(self.weights.links)
 
     @cached_property
     def limit(self) -> float:
@@ -114,12 +114,12 @@ class Map:
         symmetric = (self.links != self.links.T).nnz == 0
         return min(1 / Spectrum.of(self.links, np.ones(self.weights.n) if symmetric else None).largest, 1.0)
 
-    def lineage(self, further: list[Reach]) -> Lineage:
+    def lineage(self, further: list[Attachment]) -> Lineage:
         """A new place with no link is taken for an average place, and not for an island."""
-        links = blocks([[self.links], *([_binary(reach.links)] for reach in further)])
+        links = blocks([[self.links], *([_binary(attachment.links)] for attachment in further)])
         links.resize(links.shape[0], links.shape[0])
-        adrift = [np.zeros(self.weights.n), *((row_counts(r.links) == 0) & (r.twin < 0) for r in further)]
-        absent = np.concatenate(adrift)[None] * round(self.links.nnz / self.weights.n)
+        unlinked = [np.zeros(self.weights.n), *((row_counts(r.links) == 0) & (r.same_as < 0) for r in further)]
+        absent = np.concatenate(unlinked)[None] * round(self.links.nnz / self.weights.n)
         waves = np.append(self._colours, np.full(links.shape[0] - self.weights.n, self._colours.max() + 1))
         return Lineage((links,), absent.astype(np.int64), waves, ordered=False)
 

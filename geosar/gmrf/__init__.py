@@ -1,0 +1,1 @@
+"""The Gaussian Markov random field that regressions and Bayesian models share."""

@@ -1,0 +1,1 @@
+"""Cross-validation of any family: its folds, its run, and its scores."""
