@@ -113,5 +113,5 @@ def check_integer(option: str, value: Any, least: int) -> None:
 
 def check_number(option: str, value: Any, above: float = -np.inf, below: float = np.inf) -> None:
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not above < float(value) < below:
-        limits = [f" above {above:g}"] * (above > -np.inf) + [f" below {below:g}"] * (below < np.inf)
+        limits = ([f" above {above:g}"] if above > -np.inf else []) + ([f" below {below:g}"] if below < np.inf else [])
         raise InputError(f"`{option}` must be a finite number{' and'.join(limits)}, not {value!r}.")

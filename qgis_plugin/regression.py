@@ -2,14 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
-
 from .parameters import Choice, Field, Flag, Number, Parameter
 from .shared import ORDER
-
-if TYPE_CHECKING:
-    from .reading import Input
-    from .run import Run
 
 MODEL_TYPE = Choice(
     "MODEL_TYPE",
@@ -66,7 +60,7 @@ METHOD = Choice(
         "trend": "Trend: the predictors alone",
     },
 )
-_PLAIN: list[Parameter] = [
+PLAIN: list[Parameter] = [
     SHIFT,
     Number(
         "DF",
@@ -93,7 +87,7 @@ RINGS = Flag(
     "RINGS", "A separate dependence for each step of neighbours",
     f"A higher-order error model. Set “{ORDER.label}” to 2 or more.", "ring", True,
 )  # fmt: skip
-DETAILS: list[Parameter] = [VARIANCE, VARIANCE_FIELD, BOXCOX, POWER, *_PLAIN, RINGS]
+DETAILS: list[Parameter] = [VARIANCE, VARIANCE_FIELD, BOXCOX, POWER, *PLAIN, RINGS]
 
 FIGURES = {
     "LAMBDA": "Error dependence (lambda)",
@@ -108,21 +102,3 @@ FIGURES = {
     "MORAN": "Moran's I of the residuals",
     "NOBS": "Features fitted",
 }
-
-
-def fit_options(run: Run, data: Input) -> dict[str, Any]:
-    power = run.value(POWER)
-    return {
-        **run.options(MODEL_TYPE, ERRORS, *_PLAIN),
-        "weights": _rings(run, data) if run.value(RINGS) else run.weights(data),
-        "variance": run.value(VARIANCE_FIELD) or run.value(VARIANCE),
-        "boxcox": run.value(BOXCOX) if power is None else power,
-    }
-
-
-def _rings(run: Run, data: Input) -> list[Any]:
-    from geosar.errors import InputError
-
-    if (steps := run.value(ORDER)) < 2:
-        raise InputError("With `ring=True`, `order` must be 2 or more.")
-    return [run.weights(data, order=step, ring=True) for step in range(1, steps + 1)]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 from qgis.core import QgsCoordinateReferenceSystem, QgsProcessingException, QgsWkbTypes
@@ -15,7 +15,8 @@ from geosar.data.places import Places
 from geosar.errors import Cancelled, GeosarError, InputError, collecting
 from geosar.neighbours.build import weights
 from geosar.neighbours.rule import Rule
-from geosar.output.report import Reportable, write_report
+from geosar.output.report import Reportable, fields_of, write_report
+from geosar.output.summary import reworded
 from geosar.results.result import Result
 from geosar.running.progress import job, stage
 
@@ -24,14 +25,11 @@ from .messages import reword
 from .parameters import Choice, Destination, Field, Parameter, Sink, Source
 from .reading import Input
 
-if TYPE_CHECKING:
-    from .algorithm import Algorithm
-
 _READ, _WRITE = 0.15, 0.75  # where the progress bar stands when reading ends and when writing starts
 
 
 class Run:
-    def __init__(self, algorithm: Algorithm, values: dict[str, Any], context: Any, feedback: Any) -> None:
+    def __init__(self, algorithm: Any, values: dict[str, Any], context: Any, feedback: Any) -> None:
         self.algorithm, self.values, self.context, self.feedback = algorithm, values, context, feedback
         self.results: dict[str, Any] = {}
         self._notes: list[str] = []
@@ -139,7 +137,7 @@ class Run:
 
     def write_fit(self, fit: Result, data: Input, subject: Reportable | None = None) -> None:
         """The outputs in `shared.FIT_OUTPUTS`. `subject` is what the report is of, if not of the fit."""
-        table = pd.DataFrame(fit._fields())
+        table = fields_of(fit)
         self.write(shared.OUTPUT, table, onto=data, style=styling.sequential("sar_fit", table["sar_fit"]))
         residuals = table[["sar_resid", "sar_stdres"]]
         self.write(shared.RESIDUALS, residuals, onto=data, style=styling.diverging("sar_resid", table["sar_resid"]))
@@ -158,7 +156,7 @@ class Run:
     def report(self, subject: Reportable) -> None:
         """The summary in the log, and the report if it is wanted. After this, nothing can be cancelled."""
         with stage(self._written, 1, "Writing the report"):
-            self.feedback.pushConsoleInfo(subject.summary()._reworded(self.reword))
+            self.feedback.pushConsoleInfo(reworded(subject.summary(), self.reword))
         self._settled = True
         if path := self.value(shared.REPORT):
             write_report(subject, path, self.reword)

@@ -46,7 +46,7 @@ def test_the_reference_names_every_option():
     for name in (name for name in dir(accessor) if name[0] != "_"):
         written = re.search(rf"(?ms)^{name}\((.*?)\)$", reference)[1]
         options = set(inspect.signature(getattr(accessor, name)).parameters)
-        assert options - set(re.findall(r"\w+", written)) <= {"layer", "y", "x", "seed", "progress", "executor"}
+        assert options - set(re.findall(r"\w+", written)) <= {"gdf", "y", "x", "seed", "progress", "executor"}
         assert set(re.findall(r"(\w+)=", written)) <= options
 
 

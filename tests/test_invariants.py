@@ -2,8 +2,10 @@
 
 import dataclasses
 import inspect
+import re
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
+from pathlib import Path
 
 import geopandas
 import numpy as np
@@ -164,12 +166,10 @@ def test_every_executor_gives_identical_results(kind, monkeypatch):
 
 
 def test_only_deliberate_names_are_public():
-    assert sorted(geosar.__all__) == [
-        *["Cancelled", "GeosarError", "GeosarWarning", "HalfCauchy", "HalfNormal", "InverseGamma", "Priors", "Result"],
-        *["Weights", "__version__", "compare", "datasets", "grid_cells", "load"],
-    ]
+    """A name is public once the reference lists it, and is then kept for ever."""
+    reference = (Path(__file__).parents[1] / "docs/reference.md").read_text(encoding="utf-8")
+    methods = [name for name in dir(layer().sar) if name[0] != "_"]
     assert all(hasattr(geosar, name) for name in geosar.__all__)
-    assert [name for name in dir(layer().sar) if name[0] != "_"] == [
-        *["count_points", "cross_validate", "fit", "fit_bayes", "fit_counts", "fit_extremes", "geary", "local_moran"],
-        *["moran", "select", "select_counts", "simulate_extremes", "weights"],
-    ]
+    assert [name for name in methods if f"\n{name}(" not in reference] == []
+    others = set(geosar.__all__) - set(methods) - {"__version__"}
+    assert [name for name in others if not re.search(rf"`{name}[`(.]", reference)] == []

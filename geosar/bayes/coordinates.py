@@ -41,8 +41,8 @@ class Coordinates:
             self._typical[name] = max(self._typical[name], density.floor(len(problem.design.rows)))
         self._fixed_lambda = float(problem.options.intrinsic)
         self._first = int(self._range is not None)  # where the variances start
-        self.names = ["lambda"] * self._first + list(self._priors)
-        limits = [_LAMBDA] * self._first + [_TOTAL, _SPLIT][: len(self._priors)]
+        self.names = (["lambda"] if self._first else []) + list(self._priors)
+        limits = ([_LAMBDA] if self._first else []) + [_TOTAL, _SPLIT][: len(self._priors)]
         self.lower, self.start, self.upper = np.reshape(limits, (-1, 3)).T
 
     def inside(self, points: Array) -> Array:

@@ -38,7 +38,7 @@ class DirectSampler:
         products = [term @ self._columns for term in self._field.terms]
         self._grams = np.array([self._columns.T @ product for product in products])
         self._couplings = np.array([product[self._gaps] for product in products])
-        self._pencil = self._field.pencil_among(self._gaps) if len(self._gaps) else None
+        self._pencil = self._field.conditional(self._gaps).pencil if len(self._gaps) else None
         self.sweeps = 1 if len(self._gaps) > 1000 else 3
 
     def tune(self, rng: np.random.Generator) -> None:

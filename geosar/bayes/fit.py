@@ -9,9 +9,10 @@ import numpy as np
 
 from ..data.design import Design, Missing, make_design
 from ..data.formula import Columns, read_formula
-from ..data.layer import Layer
+from ..data.layer import Layer, LayerLike
 from ..errors import InputError, check_integer, check_word, warn
-from ..gmrf.variances import variance_kind
+from ..gmrf.field import averaging, check_intrinsic
+from ..gmrf.variances import variance_source
 from ..neighbours.build import WeightsLike, resolve
 from ..neighbours.rule import Rule
 from ..results.result import Parameter, Role
@@ -21,7 +22,6 @@ from ..running.threads import single_threaded_blas
 from . import wording
 from .chain import Plan
 from .convergence import diagnose
-from .field import averaging, check_intrinsic
 from .options import LINKS, FamilyName, Link, Model, Options
 from .posterior import Posterior
 from .priors import Preset, Priors, read_priors
@@ -34,7 +34,7 @@ _FEWEST_DRAWS = 4  # R-hat needs two in each half of a chain
 
 
 def fit_bayes(
-    layer: Layer,
+    gdf: LayerLike,
     formula: str | None = None,
     *,
     y: Hashable = None,
@@ -60,6 +60,8 @@ def fit_bayes(
 
     Parameters
     ----------
+    gdf
+        The GeoDataFrame. `gdf.sar.fit_bayes(...)` passes it for you.
     formula
         As in "deaths ~ income". The left side is arithmetic, and the right side is formulaic's.
     y, x
@@ -97,16 +99,33 @@ def fit_bayes(
         True for a bar, False for none, or a function of the fraction done and a label, which cancels by
         returning False.
 
+    Returns
+    -------
+    BayesResult
+        Posterior means and intervals, with the `draws` and their `diagnostics`.
+
+    Notes
+    -----
+    The model is g(E y) = Xβ + z + e. The effect z is normal with precision (I − λW)ᵀV⁻¹(I − λW)/σ² for a SAR, and
+    (D − λB)/σ² for a CAR, where W = D⁻¹B [1]_. The nugget e is independent noise, as in [2]_.
+
+    References
+    ----------
+    .. [1] Hooten, Ver Hoef and Hanks (2019). Simultaneous autoregressive (SAR) model. Wiley StatsRef.
+    .. [2] Besag, York and Mollié (1991). Bayesian image restoration, with two applications in spatial statistics.
+       Annals of the Institute of Statistical Mathematics 43.
+
     Examples
     --------
     >>> nc = geosar.datasets.load("nc_sids")
     >>> fit = nc.sar.fit_bayes("SID74 ~ 1", model="car", family="poisson", exposure="BIR74", seed=1)
     >>> risks = fit.to_frame()[["sar_rr", "sar_exceed"]]
     """
+    layer = Layer.of(gdf)
     check_word("family", family, LINKS)
     check_integer("draws", draws, _FEWEST_DRAWS)
     check_integer("chains", chains, 1)
-    kind = variance_kind(variance, layer)
+    kind = variance_source(variance, layer)
     link = LINKS[family][0] if link is None else link
     options = Options("sar" if model == "error" else model, family, link, bool(nugget), kind, bool(restricted))
     for option, column, owner in (("exposure", exposure, "poisson"), ("trials", trials, "binomial")):
@@ -150,7 +169,7 @@ def _link_up(design: Design, source: WeightsLike, options: Options) -> Problem:
         raise InputError("The formula has no term. Keep the intercept, or add a predictor.")
     word = source.source if isinstance(source, Rule) else source
     # Where geosar chooses the links, it chooses some on which an intrinsic field is sure to exist.
-    symmetric = options.conditional or (options.intrinsic and isinstance(word, str) and word == "auto")
+    symmetric = options.kind.conditional or (options.intrinsic and isinstance(word, str) and word == "auto")
     weights = resolve(source, design.layer, modelled_rows(design), symmetric=symmetric)
     if options.intrinsic:
         weights = averaging(weights)

@@ -43,7 +43,8 @@ def _of_measurements(posterior: Posterior, rows: Array, rng: np.random.Generator
         draws[gaps] += np.sqrt(values.nugget) * scores(posterior.size, rng)
     else:
         # Trend plus field is the response itself, so the fit is what the neighbours say, as in `gdf.sar.fit`.
-        matrix, variance = problem.field.neighbours(problem.weights.links[rows, :], problem.field.variances[rows])
+        links = [problem.weights.links[rows, :]]
+        (matrix,), variance = problem.field.neighbours(links, problem.field.variances[rows])
         draws = np.where(gaps[:, None], fitted, trend + values.lam * posterior.lag(matrix))
         fitted, variance = draws, variance * values.sigma2.mean()
     lower, upper = interval(draws)

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from typing import Literal, get_args
 
 from ..errors import InputError, check_word
-from ..gmrf.variances import KINDS
+from ..gmrf.precision import KINDS, Kind
+from ..gmrf.variances import SOURCES
 
 Model = Literal["sar", "error", "car", "isar", "icar", "ols"]
 FamilyName = Literal["gaussian", "poisson", "binomial"]
@@ -17,7 +18,7 @@ LINKS: dict[str, tuple[Link, ...]] = {"gaussian": ("identity",), "poisson": ("lo
 
 @dataclass(frozen=True)
 class Options:
-    """`variance` is one of the `KINDS` of variance."""
+    """`variance` is one of the `SOURCES` of variance."""
 
     model: Model = "sar"
     family: FamilyName = "gaussian"
@@ -30,7 +31,7 @@ class Options:
         check_word("model", self.model, get_args(Model))
         check_word("family", self.family, get_args(FamilyName))
         check_word("link", self.link, get_args(Link))
-        check_word("variance", self.variance, KINDS)
+        check_word("variance", self.variance, SOURCES)
         conflicts = [
             (
                 self.link not in LINKS[self.family],
@@ -59,7 +60,7 @@ class Options:
                 '`variance="local"` comes from least-squares residuals, so it needs `family="gaussian"`.',
             ),
             (
-                self.model == "icar" and self.variance in ("local", "column"),
+                self.intrinsic and self.kind.conditional and self.variance in ("local", "column"),
                 "The links alone set the variances of an intrinsic CAR. "
                 'Use `variance="constant"`, or `model="car"` or `model="isar"`.',
             ),
@@ -73,17 +74,16 @@ class Options:
         return self.family == "gaussian"
 
     @property
+    def kind(self) -> Kind:
+        return KINDS[self.model]
+
+    @property
     def spatial(self) -> bool:
-        return self.model != "ols"
+        return self.kind.spatial
 
     @property
     def intrinsic(self) -> bool:
-        return self.model in ("isar", "icar")
-
-    @property
-    def conditional(self) -> bool:
-        """Whether the field is a CAR."""
-        return self.model in ("car", "icar")
+        return self.kind.intrinsic
 
     @property
     def has_lambda(self) -> bool:

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array, Sparse
+from ..gmrf.conditional import given_the_others
 from ..running.progress import advance
 from .coordinates import Values
 from .problem import Problem
@@ -41,7 +42,7 @@ class Posterior:
 
     @property
     def other_names(self) -> list[str]:
-        return ["lambda"] * self.problem.options.has_lambda + list(self.prior.variances)
+        return (["lambda"] if self.problem.options.has_lambda else []) + list(self.prior.variances)
 
     @property
     def size(self) -> int:
@@ -83,10 +84,9 @@ class Posterior:
 
     def given_the_others(self, rows: Array) -> tuple[Array, Array]:
         """The mean and the variance of z at each of these features, given z at all the others."""
-        terms, powers = self.problem.field.terms, self.problem.field.powers(self.values.lam).T
-        own = np.column_stack([term.diagonal()[rows] for term in terms]) @ powers
-        pull = sum(self.lag(term[rows, :]) * power for term, power in zip(terms, powers))
-        return self.field[rows] - pull / own, self.values.sigma2 / own
+        field = self.problem.field
+        excess, variance = given_the_others(field.terms, field.powers(self.values.lam).T, rows, self.lag)
+        return self.field[rows] - excess, self.values.sigma2 * variance
 
     def blocks(self, rows: Array) -> Iterator[Array]:
         """`rows`, a few at a time, so that their draws take little memory."""

@@ -9,14 +9,13 @@ from typing import Literal
 import numpy as np
 import scipy
 
-from ..arrays import Array, row_counts, submatrix
+from ..arrays import Array, row_counts
 from ..data.design import Design
-from ..errors import InputError
+from ..gmrf.conditional import TOO_MANY, within_range
 from ..neighbours.attachment import Attachment
 from ..running import memory
 from ..running.progress import advance, stage
 from .families import Family
-from .field import Field, averaging
 from .posterior import Posterior, interval
 from .problem import sizes
 
@@ -80,7 +79,7 @@ class Forecast:
         own = (same_as >= 0) & ~(problem.options.direct & problem.known[same_as]) & (self.method != "trend")
         if self.method != "trend" and problem.options.spatial:
             informed = (same_as >= 0) | (row_counts(self.attachment.links)[rows] > 0)
-            matrix, relative = problem.field.neighbours(self.attachment.links[rows, :], self._variances[rows])
+            (matrix,), relative = problem.field.neighbours([self.attachment.links[rows, :]], self._variances[rows])
             centre[:], variance[:] = values.lam * posterior.lag(matrix), np.outer(relative, values.sigma2)
             if self.method == "conditional":
                 measured = (same_as >= 0) & ~own
@@ -102,14 +101,8 @@ class Forecast:
 
     @cached_property
     def _variances(self) -> Array:
-        problem = self.posterior.problem
-        variances = problem.variances_at(self.attachment.links, self.new)
-        if problem.options.variance == "neighbors":
-            # A new place with no link is an average place of which nothing is known, not an island.
-            variances[(self.attachment.same_as < 0) & (row_counts(self.attachment.links) == 0)] = (
-                problem.field.variances.mean()
-            )
-        return variances
+        problem, attachment = self.posterior.problem, self.attachment
+        return problem.variance_rule.at_new(attachment.links, self.new, attachment.unlinked, problem.field.variances)
 
     @cached_property
     def _spread(self) -> Array:
@@ -129,35 +122,17 @@ class Forecast:
         fresh, position = np.flatnonzero(self.attachment.same_as < 0), np.full(len(self.attachment.same_as), -1)
         if not (self.method == "conditional" and problem.options.spatial and len(fresh)):
             return position, np.empty((0, posterior.size)), np.empty((0, posterior.size))
-        remedy = 'Predict fewer places at a time, or use `method="local"`.'
-        memory.require(16.0 * len(fresh) * posterior.size, f"Predicting {len(fresh):,} linked places", remedy)
-        field = self._joined_field(fresh)
-        old, new = np.arange(problem.n), np.arange(problem.n, field.weights.n)
-        component = field.weights.components[1]
-        position[fresh] = np.where(np.isin(component[new], component[old]), np.arange(len(new)), -1)
-        pencil, couplings = field.pencil_among(new), [submatrix(term, new, old) for term in field.terms]
-        means, deviations = np.empty((2, len(new), posterior.size))
-        for k, powers in enumerate(field.powers(values.lam)):
-            advance(k / posterior.size)
-            try:
-                root = pencil(powers)
-            except np.linalg.LinAlgError:
-                raise InputError(
-                    "With the new places in the graph, the fitted dependence is outside its range. Fit with "
-                    '`standardize=True`, or use `method="local"`.'
-                ) from None
-            pull = powers @ np.array([coupling @ posterior.field[:, k] for coupling in couplings])
-            means[:, k] = -root.backward(root.forward(pull))
-            deviations[:, k] = np.sqrt(values.sigma2[k]) * root.backward(self.rng.standard_normal(len(new)))
-        return position, means, deviations
-
-    def _joined_field(self, fresh: Array) -> Field:
-        problem, weights = self.posterior.problem, self.attachment.take(fresh).joined
-        variances = np.append(problem.field.variances, self._variances[fresh])
-        if problem.options.variance == "neighbors":
-            variances = problem.variances_at(weights.links, problem.design)
-        weights = averaging(weights) if problem.options.intrinsic else weights
-        return Field(problem.options, weights, variances, np.arange(weights.n) < problem.n)
+        memory.require(16.0 * len(fresh) * posterior.size, f"Predicting {len(fresh):,} linked places", TOO_MANY)
+        attached = self.attachment.take(fresh)
+        field = problem.field.joined([attached], self._variances[fresh], problem.variance_rule)
+        position[fresh] = np.where(attached.disconnected, -1, np.arange(len(fresh)))
+        conditional = field.conditional(problem.n + np.arange(len(fresh)))
+        means, deviations = np.empty((2, len(fresh), posterior.size))
+        with within_range(problem.weights):
+            for k, powers in enumerate(field.powers(values.lam)):
+                advance(k / posterior.size)
+                means[:, k], deviations[:, k] = conditional.draw(powers, posterior.field[:, k], self.rng)
+        return position, means, np.sqrt(values.sigma2) * deviations
 
 
 def replicate(posterior: Posterior, size: int, rng: np.random.Generator) -> Array:

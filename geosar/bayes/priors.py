@@ -41,8 +41,8 @@ class VariancePrior:
         return self.scale / (self.shape + n / 2) if self.kind == "inverse gamma" else 0.0
 
     def describe(self, name: str) -> str:
-        figures = f"{self.shape:.3g}, " * (self.kind == "inverse gamma") + f"{self.scale:.3g}"
-        return f"{'√' * (self.on == 'sd')}{name} ~ {self.kind}({figures})"
+        figures = (f"{self.shape:.3g}, " if self.kind == "inverse gamma" else "") + f"{self.scale:.3g}"
+        return f"{'√' if self.on == 'sd' else ''}{name} ~ {self.kind}({figures})"
 
 
 @dataclass(frozen=True)
@@ -127,7 +127,6 @@ class Priors:
                 raise InputError(f"`spatial` must be the two ends of λ's range, such as (0, 1), not {self.spatial!r}.")
             check_number("spatial", self.spatial[0])
             check_number("spatial", self.spatial[1], above=self.spatial[0])
-            object.__setattr__(self, "spatial", tuple(map(float, self.spatial)))
 
 
 def read_priors(priors: Priors | Preset | None) -> Priors:

@@ -7,14 +7,14 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, Sparse
+from ..arrays import Array
 from ..data.design import Design, check_estimable, check_inexact
 from ..errors import InputError, count, name_rows, warn
-from ..gmrf.variances import local_variances, relative_variances
+from ..gmrf.field import Field
+from ..gmrf.variances import RelativeVariances
 from ..linalg.basis import Basis
 from ..neighbours.graph import Graph
 from .families import BY_LINK, Family
-from .field import Field
 from .options import Options
 
 _SIZES = {"exposure": "An exposure", "trials": "A number of trials"}
@@ -98,16 +98,14 @@ class Problem:
         return (self.rough - self.basis.matrix @ self.origin) * self.known
 
     @cached_property
-    def field(self) -> Field:
-        variances = self.variances_at(self.weights.links, replace(self.design, rows=self.rows))
-        return Field(self.options, self.weights, variances, self.known)
+    def variance_rule(self) -> RelativeVariances:
+        residuals = np.where(self.known, self.residuals, np.nan)
+        return RelativeVariances(self.options.variance, self.options.kind.weighs_by_links(self.weights), residuals)
 
-    def variances_at(self, links: Sparse, design: Design) -> Array:
-        """V at the `rows` of a design, which have these links to the features."""
-        if self.options.variance == "local":
-            return local_variances(links, design, np.where(self.known, self.residuals, np.nan))
-        car = self.options.conditional and self.weights.rule.standardize
-        return relative_variances(self.options.variance, links, design, standardised_car=car)
+    @cached_property
+    def field(self) -> Field:
+        variances = self.variance_rule.at(self.weights.links, replace(self.design, rows=self.rows))
+        return Field(self.options.kind, (self.weights,), variances, self.known)
 
 
 def modelled_rows(design: Design) -> Array:

@@ -113,9 +113,6 @@ class BayesResult(Result):
     ) -> pd.DataFrame:
         """Predict the response at new places, with posterior predictive intervals.
 
-        Returns `new` with `sar_pred`, `sar_lower`, `sar_upper` and `sar_far`, which marks places far from every
-        fitted one.
-
         Parameters
         ----------
         new
@@ -127,6 +124,11 @@ class BayesResult(Result):
             one graph; "trend" uses the predictors alone.
         seed
             By default, one that the fit drew, so that a model always gives the same prediction.
+
+        Returns
+        -------
+        GeoDataFrame
+            `new` with `sar_pred`, `sar_lower`, `sar_upper` and `sar_far`, which marks places far from every fitted one.
         """
         check_number("level", level, 0, 1)
         check_word("method", method, get_args(Method))
@@ -141,9 +143,14 @@ class BayesResult(Result):
             return layer.with_fields(prediction_fields(design, prediction, lower, upper, forecast.attachment.far))
 
     def simulate(self, n: int = 1, *, seed: Seed = None) -> pd.DataFrame:
-        """Draw responses from the posterior predictive law: a row for each draw, and a column for each feature.
+        """Draw responses from the posterior predictive law.
 
         They keep the posterior's spatial effect, except in a Gaussian model with no nugget, which draws a new one.
+
+        Returns
+        -------
+        DataFrame
+            A row for each draw, and a column for each feature.
         """
         check_integer("n", n, 1)
         memory.require(64.0 * n * len(self._layer), f"{n:,} draws", "Draw fewer at a time.")
@@ -153,7 +160,7 @@ class BayesResult(Result):
         posterior, table = self._posterior, self._diagnostics
         checks = wording.checks(posterior, self._criteria, table)
         if self.model == "ols" and (moran := self._moran):
-            remark = " Spatial pattern remains: try a spatial `model`." * bool(moran.p_value < 0.01)
+            remark = " Spatial pattern remains: try a spatial `model`." if moran.p_value < 0.01 else ""
             checks.append(f"Moran's I of the residuals: {moran.statistic:.4f}, {p_clause(moran.p_value)}.{remark}")
         chains = {
             "R-hat": table["r_hat"].map("{:.3f}".format),

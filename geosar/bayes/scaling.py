@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError, listing, warn
-from .field import valid_range
+from ..gmrf.field import valid_range
 from .priors import HalfNormal, Priors, VariancePrior
 from .problem import Problem
 
@@ -100,6 +100,7 @@ def _coefficient_scale(problem: Problem) -> float:
 def _spatial_range(stated: tuple[float, float] | None, problem: Problem) -> tuple[float, float]:
     if stated is None:
         return valid_range(problem.weights)
+    stated = float(stated[0]), float(stated[1])
     least, most = valid_range(problem.weights, stated[0])
     low, high = max(stated[0], least), min(stated[1], most)
     if low >= high:

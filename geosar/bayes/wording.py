@@ -38,12 +38,12 @@ def short_name(options: Options) -> str:
 
 def facts(posterior: Posterior) -> dict[str, str]:
     problem, options, design = posterior.problem, posterior.problem.options, posterior.problem.design
-    response = [_FAMILIES[options.family], *[f"{options.link} link"] * (not options.gaussian)]
+    response = [_FAMILIES[options.family], *([f"{options.link} link"] if not options.gaussian else [])]
     response += [f"{option} {name!r}" for option, name in design.extra_columns.items() if option != "variance"]
     if options.variance != "constant":
         response.append(describe_variances(options.variance, design))
     chains, draws, _ = posterior.draws.shape
-    thinning = f", one from every {posterior.sweeps} sweeps" * (posterior.sweeps > 1)
+    thinning = f", one from every {posterior.sweeps} sweeps" if posterior.sweeps > 1 else ""
     rows = rows_used(len(design.rows), len(design.layer))
     return {
         "Formula": str(design.formula),
@@ -51,7 +51,7 @@ def facts(posterior: Posterior) -> dict[str, str]:
         "Priors": _priors(posterior),
         "Method": f"{count(chains, 'chain')} of {draws:,} draws{thinning}; maps use {posterior.size:,} draws",
         "Weights": problem.weights.describe(),
-        "Rows": rows + f", with {len(design.unobserved):,} imputed" * (len(design.unobserved) > 0),
+        "Rows": rows + (f", with {len(design.unobserved):,} imputed" if len(design.unobserved) > 0 else ""),
     }
 
 
@@ -65,7 +65,7 @@ def checks(posterior: Posterior, criteria: Criteria, diagnostics: pd.DataFrame) 
         )
     effects = "the spatial effect" if options.spatial else "the nugget"
     for name, criterion in (("DIC", criteria.dic), ("WAIC", criteria.waic)):
-        basis = f"is conditional on {effects}" + " at the other features" * options.gaussian
+        basis = f"is conditional on {effects}" + (" at the other features" if options.gaussian else "")
         if not criterion.conditional:
             how = "it is integrated out" if name == "DIC" else "each response is judged given all the others"
             basis = f"is not conditional on a spatial effect: {how if options.spatial else 'the model has none'}"

@@ -10,7 +10,7 @@ import pandas as pd
 import shapely
 
 from ..arrays import Array
-from ..data.layer import Layer
+from ..data.layer import Layer, LayerLike
 from ..errors import InputError, check_number, count, name_rows, warn
 from ..running import memory
 
@@ -18,16 +18,17 @@ _BYTES_A_CELL = 700
 
 
 def count_points(
-    layer: Layer, cell_size: float | Sequence[float], *, bounds: Sequence[float] | None = None
+    gdf: LayerLike, cell_size: float | Sequence[float], *, bounds: Sequence[float] | None = None
 ) -> pd.DataFrame:
     """Count points in the cells of a grid, ready for `fit_counts`.
 
-    Returns a GeoDataFrame of rectangles, row by row from the north-west, with `count`, `row` and `column`.
     A cell holds its west and south edges, and the outermost cells hold the grid's own. Each part of a
     multipoint counts, and a line or a polygon counts once, at its centroid.
 
     Parameters
     ----------
+    gdf
+        The GeoDataFrame. `gdf.sar.count_points(...)` passes it for you.
     cell_size
         The side of a cell, or its width and its height, in the CRS's unit.
     bounds
@@ -35,12 +36,19 @@ def count_points(
         around the points whose sides lie on multiples of the cell size. A grid across 180° counts its
         longitudes on beyond 180.
 
+    Returns
+    -------
+    GeoDataFrame
+        Rectangles, row by row from the north-west, with `count`, `row` and `column`.
+
     Examples
     --------
-    >>> cells = trees.sar.count_points(25)
-    >>> fit = cells.sar.fit_counts("count ~ 1", innovation="negbin")
+    >>> tracts = geosar.datasets.load("boston").to_crs(26986)
+    >>> cells = tracts.sar.count_points(3000)
+    >>> int(cells["count"].sum())
+    506
     """
-    return count_into_cells(layer, cell_size, bounds).with_fields({})
+    return count_into_cells(Layer.of(gdf), cell_size, bounds).with_fields({})
 
 
 def count_into_cells(layer: Layer, cell_size: float | Sequence[float], bounds: Sequence[float] | None) -> Layer:

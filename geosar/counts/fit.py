@@ -6,7 +6,7 @@ from collections.abc import Hashable, Sequence
 
 from ..data.design import Missing
 from ..data.formula import Columns, read_formula
-from ..data.layer import Layer
+from ..data.layer import Layer, LayerLike
 from ..neighbours.build import WeightsLike
 from ..running.progress import Progress, job, stage
 from ..running.tasks import Seed, generator
@@ -18,7 +18,7 @@ from .result import CountResult, make_result
 
 
 def fit_counts(
-    layer: Layer,
+    gdf: LayerLike,
     formula: str | None = None,
     *,
     y: Hashable = None,
@@ -41,6 +41,8 @@ def fit_counts(
 
     Parameters
     ----------
+    gdf
+        The GeoDataFrame. `gdf.sar.fit_counts(...)` passes it for you.
     formula
         As in "trees ~ elevation + slope". The right side gives log λ, the innovation's parameter.
     y, x
@@ -70,6 +72,21 @@ def fit_counts(
         True for a bar, False for none, or a function of the fraction done and a label, which cancels by
         returning False.
 
+    Returns
+    -------
+    CountResult
+        The estimates, with `summary`, `plot`, `to_frame`, `predict` and `save`.
+
+    Notes
+    -----
+    The model is Yᵢⱼ = α₁∘Yᵢ₋₁,ⱼ + α₂∘Yᵢ,ⱼ₋₁ + α₃∘Yᵢ₋₁,ⱼ₋₁ + εᵢⱼ, where α∘Y is a binomial draw from Y with chance α,
+    and the innovation ε has log λᵢⱼ = xᵀβ + log exposure [1]_.
+
+    References
+    ----------
+    .. [1] Chutoo, Karlis, Mamode Khan and Jowaheer (2021). The unilateral spatial autoregressive process for the
+       regular lattice two-dimensional integer-valued data. SORT 45.
+
     Examples
     --------
     >>> nc = geosar.datasets.load("nc_sids")
@@ -77,6 +94,7 @@ def fit_counts(
     >>> list(fit.spatial.index)
     ['alpha']
     """
+    layer = Layer.of(gdf)
     options, rng = Options.read(innovation, directions, shared, origin), generator(seed)
     with job(progress) as notes, single_threaded_blas():
         with stage(0, 0.2, "Finding neighbours"):

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from ..arrays import Array, Sparse, blocks, csr, entry_rows, row_counts, with_entries
+from ..arrays import Array, Sparse, blocks, csr, entry_rows, with_entries
 from ..data.lattice import Finder, Lattice
 from ..data.places import Places
 from ..errors import count, name_rows, warn
@@ -118,7 +118,7 @@ class Map:
         """A new place with no link is taken for an average place, and not for an island."""
         links = blocks([[self.links], *([_binary(attachment.links)] for attachment in further)])
         links.resize(links.shape[0], links.shape[0])
-        unlinked = [np.zeros(self.weights.n), *((row_counts(r.links) == 0) & (r.same_as < 0) for r in further)]
+        unlinked = [np.zeros(self.weights.n), *(each.unlinked for each in further)]
         absent = np.concatenate(unlinked)[None] * round(self.links.nnz / self.weights.n)
         waves = np.append(self._colours, np.full(links.shape[0] - self.weights.n, self._colours.max() + 1))
         return Lineage((links,), absent.astype(np.int64), waves, ordered=False)

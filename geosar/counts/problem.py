@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -58,14 +57,31 @@ class Predictors:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """It has a `lattice` or `weights`. `inner` gives the positions, among the observed rows, of the places whose
+    """`inner` gives the positions, among the observed rows, of the places whose
     counts the likelihood explains; on a grid, the others serve as parents alone."""
 
     options: Options
     predictors: Predictors
     inner: Array
-    lattice: Lattice | None = None
-    weights: Graph | None = None
+    space: Grid | Map
+
+    @classmethod
+    def of(
+        cls, options: Options, predictors: Predictors, inner: Array, lattice: Lattice | None, weights: Graph | None
+    ) -> Problem:
+        if weights is not None:
+            return cls(options, predictors, inner, Map(weights))
+        if lattice is None:
+            raise InputError("A count model needs a grid or weights.")
+        return cls(options, predictors, inner, Grid(lattice, predictors.design.layer.places.take(predictors.rows)))
+
+    @property
+    def lattice(self) -> Lattice | None:
+        return self.space.lattice if isinstance(self.space, Grid) else None
+
+    @property
+    def weights(self) -> Graph | None:
+        return self.space.weights if isinstance(self.space, Map) else None
 
     @property
     def design(self) -> Design:
@@ -81,14 +97,6 @@ class Problem:
         """At the observed rows."""
         return np.round(self.design.response[self.predictors.rows]).astype(np.int64)
 
-    @cached_property
-    def space(self) -> Grid | Map:
-        if self.weights is not None:
-            return Map(self.weights)
-        if self.lattice is None:
-            raise InputError("A count model needs a grid or weights.")
-        return Grid(self.lattice, self.design.layer.places.take(self.predictors.rows))
-
     @property
     def lineage(self) -> Lineage:
         """Of the observed places alone."""
@@ -103,15 +111,9 @@ class Problem:
         Z = None if alpha_design is None or not len(parents) else alpha_design.matrix[rows]
         return Sample(self.counts[self.inner], parents, self.design.matrix[rows], offset, Z)
 
-    def __getstate__(self) -> dict[str, Any]:
+    def trimmed(self) -> Problem:
         """For a cluster, which needs only the columns that the model reads."""
-        predictors = Predictors(*(design.trimmed() for design in self.predictors.designs))
-        return {**vars(self), "predictors": predictors}
-
-    def with_options(self, options: Options) -> Problem:
-        problem = replace(self, options=options)
-        vars(problem).update(space=self.space, counts=self.counts)
-        return problem
+        return replace(self, predictors=Predictors(*(design.trimmed() for design in self.predictors.designs)))
 
     @property
     def limit(self) -> float:
@@ -155,13 +157,12 @@ def make_problem(
     )
     everywhere = np.arange(len(predictors.rows))
     if weights is not None:
-        problem = Problem(_for_map(options), predictors, everywhere, weights=_links(weights, layer, predictors.rows))
+        problem = Problem(_for_map(options), predictors, everywhere, Map(_links(weights, layer, predictors.rows)))
     else:
         lattice = recognise(layer)
         grid = Grid(lattice, layer.places.take(predictors.rows))
         inner = np.flatnonzero(np.all([grid.has_parents(origin) for origin in origins], axis=0))
-        problem = Problem(options, predictors, inner, lattice)
-        vars(problem)["space"] = grid
+        problem = Problem(options, predictors, inner, grid)
     _check_sample(problem)
     return problem
 
@@ -171,7 +172,11 @@ def _read_predictors(
 ) -> Predictors:
     if not isinstance(exposure, Hashable):
         raise InputError(f"`exposure` must be the name of a column, not this {type(exposure).__name__}.")
-    fate = "They get a prediction" + ", and the cells whose parents they are serve as parents only" * on_grid + "."
+    fate = (
+        "They get a prediction"
+        + (", and the cells whose parents they are serve as parents only" if on_grid else "")
+        + "."
+    )
     design = make_design(layer, formula, missing=missing, extras={"exposure": exposure}, unobserved_fate=fate)
     _check_counts(design)
     _check_exposure(design)

@@ -93,8 +93,7 @@ class CountResult(Result):
     ) -> pd.DataFrame:
         """Predict counts, with intervals.
 
-        Returns `new` with the mean `sar_pred`, the whole numbers `sar_lower` and `sar_upper`, and `sar_far`, which
-        marks places far from every fitted one. On a grid, a feature stands for the cell that holds its centre.
+        On a grid, a feature stands for the cell that holds its centre.
 
         Parameters
         ----------
@@ -107,6 +106,12 @@ class CountResult(Result):
             parent it is, which fills single gaps best; "trend" uses the predictors alone.
         seed
             Where a parent's count is unknown, the interval is simulated. By default, with the fit's own seed.
+
+        Returns
+        -------
+        GeoDataFrame
+            `new` with the mean `sar_pred`, the whole numbers `sar_lower` and `sar_upper`, and `sar_far`, which marks
+            places far from every fitted one.
         """
         check_number("level", level, 0, 1)
         check_word("method", method, get_args(Method))
@@ -117,9 +122,14 @@ class CountResult(Result):
             return layer.with_fields(prediction_fields(replace(at.design, rows=at.rows), *figures))
 
     def simulate(self, n: int = 1, *, seed: Seed = None, progress: Progress = None) -> pd.DataFrame:
-        """Draw counts from the fitted model: a row for each draw, and a column for each feature.
+        """Draw counts from the fitted model.
 
         A parent that is off the map, or in a hole, takes one of the observed counts at random.
+
+        Returns
+        -------
+        DataFrame
+            A row for each draw, and a column for each feature.
         """
         check_integer("n", n, 1)
         memory.require(32.0 * n * len(self._layer), f"{n:,} draws", "Draw fewer at a time.")

@@ -21,7 +21,7 @@ _OPTIONS = Struct(
 _LATTICE = Struct(Lattice, anchor=ARRAY, steps=ARRAY, correction=ARRAY, span=NUMBER, meridian=optional(NUMBER))
 
 _PROBLEM = Struct(
-    Problem,
+    Problem.of,
     options=_OPTIONS,
     predictors=Struct(Predictors, design=DESIGN, alpha_design=optional(DESIGN)),
     inner=ARRAY,

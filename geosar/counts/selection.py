@@ -13,12 +13,12 @@ import pandas as pd
 
 from ..data.design import Missing
 from ..data.formula import Columns, read_formula
-from ..data.layer import Layer
+from ..data.layer import Layer, LayerLike
 from ..errors import InputError, warn
 from ..neighbours.build import WeightsLike
 from ..output.figures import BLUE, GREY, RED, label, new_figure
 from ..output.report import Reportable
-from ..output.summary import Summary
+from ..output.summary import Summary, of_selection
 from ..running.progress import Progress, job, stage
 from ..running.tasks import Seed, generator, run_all
 from ..running.threads import single_threaded_blas
@@ -48,12 +48,11 @@ class CountSelection(Reportable):
         return self._table.copy()
 
     def summary(self) -> Summary:
-        title, facts, tables, checks, warnings = self.best.summary()._parts
-        columns = ["innovation", *["directions", "shared", "origin"] * (self.best.weights is None), "aic"]
+        columns = ["innovation", *(["directions", "shared", "origin"] if self.best.weights is None else []), "aic"]
         ranking = self._table[columns].head(_SHOWN).rename(index=lambda place: place + 1)
-        tables = {f"The best {len(ranking)} of {len(self._table)} candidates": ranking, **tables}
+        tables = {f"The best {len(ranking)} of {len(self._table)} candidates": ranking}
         caution = "The model was chosen on these data, so its p-values are smaller than they should be."
-        return Summary.of(f"Model selection. Best: {title}", facts, tables, [caution, *checks], warnings)
+        return of_selection(self.best.summary(), tables, caution)
 
     def plot(self) -> Figure:
         """The figure of the best fit, under the AIC of every candidate."""
@@ -81,7 +80,7 @@ class CountSelection(Reportable):
 
 
 def select_counts(
-    layer: Layer,
+    gdf: LayerLike,
     formula: str | None = None,
     *,
     y: Hashable = None,
@@ -101,6 +100,8 @@ def select_counts(
 
     Parameters
     ----------
+    gdf
+        The GeoDataFrame. `gdf.sar.select_counts(...)` passes it for you.
     innovation, origin
         Those to try; by default, all.
     directions
@@ -110,15 +111,32 @@ def select_counts(
         On an irregular map, only the innovations are ranked.
     executor
         Any `concurrent.futures.Executor`, to fit candidates side by side. The result is the same.
+    formula, y, x, exposure, alpha_x, missing, seed, progress
+        As in `fit_counts`.
 
-    The other arguments are those of `fit_counts`.
+    Returns
+    -------
+    CountSelection
+        The `best` fit and the `table` of candidates.
+
+    Notes
+    -----
+    The models are those of `fit_counts` [1]_, and AIC = 2k − 2·log L.
+
+    References
+    ----------
+    .. [1] Chutoo, Karlis, Mamode Khan and Jowaheer (2021). The unilateral spatial autoregressive process for the
+       regular lattice two-dimensional integer-valued data. SORT 45.
 
     Examples
     --------
-    >>> ranking = cells.sar.select_counts("count ~ 1", innovation=["poisson", "negbin"])
-    >>> ranking.table.head()
-    >>> print(ranking.best.summary())
+    >>> tracts = geosar.datasets.load("boston").to_crs(26986)
+    >>> cells = tracts.sar.count_points(3000)
+    >>> ranking = cells.sar.select_counts("count ~ 1", innovation=["poisson", "negbin"], origin="northwest")
+    >>> ranking.best.innovation
+    'negbin'
     """
+    layer = Layer.of(gdf)
     distributions, origins = read_words("innovation", innovation, DISTRIBUTIONS), read_words("origin", origin, ORIGINS)
     if not distributions or not origins:
         raise InputError(f"`{'origin' if distributions else 'innovation'}` names nothing to try. Give at least one.")
@@ -138,11 +156,11 @@ def select_counts(
         forms = _forms(widest.directions, origins) if weights is None else [problem.options]
         candidates = [replace(form, innovation=distribution) for distribution in distributions for form in forms]
         with stage(0.05, 0.97, "Fitting the candidates"):
-            estimates = run_all(_solve, problem, candidates, executor)
+            estimates = run_all(_solve, problem.trimmed(), candidates, executor)
         ranked = sorted(zip(candidates, estimates), key=lambda pair: (not pair[1].converged, round(pair[1].aic, 6)))
         if failed := sum(not estimate.converged for estimate in estimates):
             warn(f"{failed} of the candidates did not converge, and are ranked last.")
-        best = make_result(problem.with_options(ranked[0][0]), ranked[0][1], notes, rng)
+        best = make_result(replace(problem, options=ranked[0][0]), ranked[0][1], notes, rng)
         table = pd.DataFrame([_row(problem, *pair) for pair in ranked])
         table.insert(table.columns.get_loc("aic") + 1, "delta_aic", table["aic"] - best.aic)
         return CountSelection(best, table)
@@ -151,7 +169,7 @@ def select_counts(
 def _forms(directions: tuple[Direction, ...], origins: Sequence[Origin]) -> list[Options]:
     """The distinct patterns of dependence, simplest first."""
     subsets = [subset for size in range(len(directions) + 1) for subset in itertools.combinations(directions, size)]
-    patterns = [(subset, False) for subset in subsets] + [(directions, True)] * (len(directions) > 1)
+    patterns = [(subset, False) for subset in subsets] + ([(directions, True)] if len(directions) > 1 else [])
     distinct: dict[Any, Options] = {}
     for (subset, shared), origin in itertools.product(patterns, origins):
         form = Options(directions=subset, shared=shared, origin=origin)
@@ -160,7 +178,7 @@ def _forms(directions: tuple[Direction, ...], origins: Sequence[Origin]) -> list
 
 
 def _solve(problem: Problem, options: Options) -> Estimate:
-    return problem.with_options(options).solve()
+    return replace(problem, options=options).solve()
 
 
 def _row(problem: Problem, options: Options, estimate: Estimate) -> dict[str, Any]:

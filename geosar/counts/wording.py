@@ -24,8 +24,12 @@ def short_name(problem: Problem) -> str:
     options = problem.options
     if problem.weights is not None:
         return f"sinar, {options.innovation}, pseudo-likelihood"
-    extras = [directions(options)] * (options.directions != DIRECTIONS) + ["shared"] * options.shared
-    return ", ".join(["sinar", options.innovation, *extras, *[options.origin] * (options.origin != "northwest")])
+    extras = ([directions(options)] if options.directions != DIRECTIONS else []) + (
+        ["shared"] if options.shared else []
+    )
+    return ", ".join(
+        ["sinar", options.innovation, *extras, *([options.origin] if options.origin != "northwest" else [])]
+    )
 
 
 def directions(options: Options) -> str:
@@ -44,7 +48,9 @@ def facts(problem: Problem) -> dict[str, str]:
         unit = "degrees" if space.places.geographic else "map units"
         words["Method"] = "conditional maximum likelihood"
         words["Grid"] = f"{rows:,} rows and {columns:,} columns of {width:.6g} × {height:.6g} {unit}"
-        words["Directions"] = f"{directions(options)}{', with one α' * options.shared}, from the {options.origin}"
+        words["Directions"] = (
+            f"{directions(options)}{', with one α' if options.shared else ''}, from the {options.origin}"
+        )
     else:
         words["Method"] = "maximum pseudo-likelihood, with sandwich standard errors"
         words["Weights"] = f"{space.weights.rule.describe(space.weights.places.unit)}; {_links(space)}"
@@ -59,6 +65,7 @@ def facts(problem: Problem) -> dict[str, str]:
 
 def _links(space: Map) -> str:
     islands = len(space.weights.islands)
-    parts = [count(space.links.nnz, "link"), *[count(islands, "island")] * (islands > 0)]
-    parts += [count(space.weights.components[0], "component")] * (space.weights.components[0] > 1)
+    parts = [count(space.links.nnz, "link"), *([count(islands, "island")] if islands > 0 else [])]
+    if space.weights.components[0] > 1:
+        parts.append(count(space.weights.components[0], "component"))
     return f"{', '.join(parts)}; α thins the plain sum of the neighbours"

@@ -127,7 +127,7 @@ def _warn_beyond_splines(formula: Formula, fitted: Inputs, inputs: Inputs, label
 
 def _encode_simple(formula: Formula, inputs: Inputs, n: int) -> Encoded:
     """Treatment coding, named as formulaic names it."""
-    columns: list[tuple[Array, str, str]] = [(np.ones(n), INTERCEPT, INTERCEPT)] * formula.intercept
+    columns: list[tuple[Array, str, str]] = [(np.ones(n), INTERCEPT, INTERCEPT)] if formula.intercept else []
     spanned = formula.intercept
     for term in formula.terms:
         values = compute(term.factors[0], inputs, n)
@@ -137,7 +137,7 @@ def _encode_simple(formula: Formula, inputs: Inputs, n: int) -> Encoded:
         if spanned and len(values.categories) == 1:
             raise InputError(f"{term.label!r} is constant: it is {values.categories[0]!r} in every row.")
         for code, level in list(enumerate(values.categories))[spanned:]:
-            columns.append((values.codes == code, f"{term.label}[{'T.' * spanned}{level}]", term.label))
+            columns.append((values.codes == code, f"{term.label}[{'T.' if spanned else ''}{level}]", term.label))
         spanned = True
     if not columns:
         raise InputError("The formula has no term at all. Keep at least the intercept.")
@@ -158,7 +158,7 @@ def _encode_with_formulaic(formula: Formula, fitted: Inputs, inputs: Inputs) -> 
     codes = {factor: _code(factor, aliases) for factor in formula.factors}
     terms = [":".join(codes[factor] for factor in term.factors) for term in formula.terms]
     parsed = formulaic.Formula(" + ".join([str(int(formula.intercept)), *terms]))
-    labels = dict(zip(map(str, parsed), [INTERCEPT] * formula.intercept + [t.label for t in formula.terms]))
+    labels = dict(zip(map(str, parsed), ([INTERCEPT] if formula.intercept else []) + [t.label for t in formula.terms]))
     tables = [pd.DataFrame({aliases[key]: data[key] for key in aliases}) for data in (fitted, inputs)]
     context = numpy_functions()
     try:

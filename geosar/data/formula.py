@@ -60,7 +60,7 @@ class Formula:
             return factor.text if factor.computed or factor.text.isidentifier() else f"`{factor.text}`"
 
         right = [":".join(map(quoted, term.factors)) for term in self.terms]
-        return f"{quoted(self.response)} ~ {' + '.join(['0'] * (not self.intercept) + right) or '1'}"
+        return f"{quoted(self.response)} ~ {' + '.join(right if self.intercept else ['0', *right]) or '1'}"
 
     @property
     def factors(self) -> list[Factor]:

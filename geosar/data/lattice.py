@@ -21,6 +21,8 @@ REMEDIES = (
 
 _SLACK = 0.1  # of a cell: how far rounding or a map projection may have moved a centre or a corner
 _FARTHEST = 2**29
+_NODE_SLACK = 0.02  # of a cell, for points that nobody has said are a grid
+_LEAST_JOINED = 0.9  # where fewer points have a neighbour on the lattice, they are stations with rounded coordinates
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,6 +116,28 @@ def recognise(layer: Layer) -> Lattice:
             "allows for their smaller area, they count as whole cells."
         )
     return lattice
+
+
+def nodes_as_cells(places: Places) -> Places:
+    """Points that are the nodes of an upright grid, as its cells. Any other places come back as they are."""
+    if places.dimension != 0 or places.present.sum() < 4:
+        return places
+    nodes = places.take(np.flatnonzero(places.present))
+    try:
+        lattice = recognise(Layer(pd.DataFrame(index=range(len(nodes))), nodes))
+    except InputError:
+        return places
+    cells, xy = lattice.cells(nodes), _unwrapped(nodes.centres, lattice.meridian)
+    steps = cells[:, ::-1] * (1, -1)  # east and north
+    steps, size = steps - steps.min(axis=0), np.ptp(xy, axis=0) / np.ptp(steps, axis=0)
+    find = Finder(cells)
+    joined = np.any([find(cells + step) >= 0 for step in ((0, 1), (1, 0), (0, -1), (-1, 0))], axis=0)
+    if np.abs((xy - xy.min(axis=0)) / size - steps).max() > _NODE_SLACK or joined.mean() < _LEAST_JOINED:
+        return places
+    geometry = places.geometry.copy()
+    low, high = (xy.min(axis=0) + (steps + half) * size for half in (-0.5, 0.5))
+    geometry[places.present] = shapely.box(*low.T, *high.T)
+    return replace(places, geometry=geometry)
 
 
 def _not_a_grid(cause: str) -> InputError:

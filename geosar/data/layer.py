@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -87,6 +87,10 @@ class Layer:
         for name, values in fields.items():
             frame[name] = values.copy()
         return frame
+
+
+# What the public functions take: a GeoDataFrame, or the Layer that the QGIS plugin has read.
+LayerLike: TypeAlias = pd.DataFrame | Layer
 
 
 def with_geometry(table: pd.DataFrame, places: Places) -> pd.DataFrame:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import csv
 import gzip
 import io
@@ -16,9 +15,9 @@ import pandas as pd
 from ..errors import InputError, warn
 from ..running import memory
 from ..running.files import PathLike
+from .text import decode
 
 _DELIMITERS = "\t;|,"
-_MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
 _BYTES_PER_CHARACTER = 24
 _SAMPLE_LINES = 50
 
@@ -75,16 +74,14 @@ def _content(path: Path, name: str) -> bytes:
 
 
 def _decode(content: bytes, name: str) -> str:
-    encoding = next((encoding for mark, encoding in _MARKS.items() if content.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in content:
+    text, guessed = decode(content)
+    if "\0" in text:
         raise InputError(
             f"{name} is not plain text. Save it as CSV in UTF-8, or read it with pandas and pass the table."
         )
-    try:
-        return content.decode(encoding)
-    except UnicodeDecodeError:
+    if guessed:
         warn(f"{name} is not in UTF-8, and was read as Windows-1252. If names look wrong, save it in UTF-8.")
-        return content.decode("cp1252", errors="replace")
+    return text
 
 
 def _fitness(text: str, delimiter: str) -> tuple[bool, int]:

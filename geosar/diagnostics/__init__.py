@@ -1,1 +1,1 @@
-"""Tests of spatial autocorrelation, of a regression's specification, and of interval coverage."""
+"""Tests of spatial autocorrelation, and of a regression's specification."""

@@ -12,7 +12,7 @@ import scipy
 from ..arrays import Array, Sparse, entry_rows, row_counts, row_sums
 from ..data.design import Design, Missing, make_design
 from ..data.formula import Factor, Formula
-from ..data.layer import Layer
+from ..data.layer import Layer, LayerLike
 from ..errors import InputError, check_integer, check_word
 from ..neighbours.build import WeightsLike, resolve
 from ..neighbours.graph import Graph
@@ -69,7 +69,7 @@ class Autocorrelation(Reportable):
 
 
 def moran(
-    layer: Layer,
+    gdf: LayerLike,
     column: Hashable | Array,
     *,
     weights: WeightsLike = "auto",
@@ -83,6 +83,8 @@ def moran(
 
     Parameters
     ----------
+    gdf
+        The GeoDataFrame. `gdf.sar.moran(...)` passes it for you.
     column
         A column's name, arithmetic on columns, or values in row order.
     weights
@@ -93,12 +95,32 @@ def moran(
         "greater" tests for alike neighbours alone, as R's spdep does, and "less" for unlike ones.
     missing
         "drop" leaves rows with no value out, with a warning; "raise" refuses them.
+
+    Returns
+    -------
+    Autocorrelation
+        The `statistic`, its `expected` value and `variance`, `z` and the `p_value`.
+
+    Notes
+    -----
+    I = (n / Σwᵢⱼ)·Σwᵢⱼzᵢzⱼ / Σzᵢ², where z is the variable less its mean. The moments are those under
+    randomisation [1]_.
+
+    References
+    ----------
+    .. [1] Cliff and Ord (1981). Spatial Processes: Models and Applications. Pion.
+
+    Examples
+    --------
+    >>> nc = geosar.datasets.load("nc_sids")
+    >>> round(nc.sar.moran("SID74 / BIR74", weights=nc.sar.weights(standardize=False)).statistic, 4)
+    0.21
     """
-    return _test("Moran's I", layer, column, weights, permutations, alternative, missing, seed, progress)
+    return _test("Moran's I", Layer.of(gdf), column, weights, permutations, alternative, missing, seed, progress)
 
 
 def geary(
-    layer: Layer,
+    gdf: LayerLike,
     column: Hashable | Array,
     *,
     weights: WeightsLike = "auto",
@@ -108,8 +130,36 @@ def geary(
     seed: Seed = None,
     progress: Progress = None,
 ) -> Autocorrelation:
-    """Geary's C: below one, neighbours are alike. The options are those of `moran`."""
-    return _test("Geary's C", layer, column, weights, permutations, alternative, missing, seed, progress)
+    """Geary's C: below one, neighbours are alike.
+
+    Parameters
+    ----------
+    gdf
+        The GeoDataFrame. `gdf.sar.geary(...)` passes it for you.
+    column, weights, permutations, alternative, missing, seed, progress
+        As in `moran`.
+
+    Returns
+    -------
+    Autocorrelation
+        The `statistic`, its `expected` value and `variance`, `z` and the `p_value`.
+
+    Notes
+    -----
+    C = ((n − 1) / 2Σwᵢⱼ)·Σwᵢⱼ(zᵢ − zⱼ)² / Σzᵢ², where z is the variable less its mean. The moments are those under
+    randomisation [1]_.
+
+    References
+    ----------
+    .. [1] Cliff and Ord (1981). Spatial Processes: Models and Applications. Pion.
+
+    Examples
+    --------
+    >>> nc = geosar.datasets.load("nc_sids")
+    >>> round(nc.sar.geary("SID74 / BIR74", weights=nc.sar.weights(standardize=False)).statistic, 4)
+    0.678
+    """
+    return _test("Geary's C", Layer.of(gdf), column, weights, permutations, alternative, missing, seed, progress)
 
 
 def read_variable(layer: Layer, column: Hashable | Array, missing: Missing) -> Design:

@@ -12,12 +12,12 @@ import scipy
 
 from ..arrays import Array, Sparse, row_counts, row_sums, with_entries
 from ..data.design import Design, Missing
-from ..data.layer import Layer, spread
+from ..data.layer import Layer, LayerLike, spread
 from ..errors import check_integer, check_number, warn
 from ..neighbours.build import WeightsLike, resolve
 from ..neighbours.graph import Graph
 from ..output.figures import BLUE, LIGHT, RED, draw_classes, draw_moran_scatter, new_figure
-from ..output.report import Reportable
+from ..output.report import Mapped
 from ..output.summary import Summary
 from ..running import memory
 from ..running.progress import Progress, advance, job, stage
@@ -31,7 +31,7 @@ CLUSTERS = {"high-high": RED, "low-low": BLUE, "high-low": "#f4a582", "low-high"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class LocalMoran(Reportable):
+class LocalMoran(Mapped):
     """A test at each feature. Every attribute is a Series on the layer's index."""
 
     _design: Design
@@ -97,12 +97,20 @@ class LocalMoran(Reportable):
     def __repr__(self) -> str:
         return f"<LocalMoran of {self._design.response_name}: {(self.q_value <= self._alpha).sum():,} significant>"
 
+    def _fields(self) -> dict[str, Array]:
+        return dict(self._columns)
+
     def _series(self, name: str) -> pd.Series:
         return pd.Series(self._columns[name].copy(), index=self._design.layer.index, name=name)
 
 
+def global_tests(local: LocalMoran) -> tuple[Autocorrelation, ...]:
+    """Moran's I and Geary's C of the whole map."""
+    return local._overall
+
+
 def local_moran(
-    layer: Layer,
+    gdf: LayerLike,
     column: Hashable | Array,
     *,
     weights: WeightsLike = "auto",
@@ -116,6 +124,8 @@ def local_moran(
 
     Parameters
     ----------
+    gdf
+        The GeoDataFrame. `gdf.sar.local_moran(...)` passes it for you.
     column
         A column's name, arithmetic on columns, or values in row order.
     weights
@@ -127,7 +137,27 @@ def local_moran(
         The false discovery rate: the expected share of false ones among the clusters found.
     missing
         "drop" leaves rows with no value out, with a warning; "raise" refuses them.
+
+    Returns
+    -------
+    LocalMoran
+        The `statistic`, `z`, `p_value`, `q_value` and `cluster` of each feature.
+
+    Notes
+    -----
+    Iᵢ = zᵢ·Σⱼwᵢⱼzⱼ, where z is the standardised variable [1]_.
+
+    References
+    ----------
+    .. [1] Anselin (1995). Local indicators of spatial association: LISA. Geographical Analysis 27.
+
+    Examples
+    --------
+    >>> nc = geosar.datasets.load("nc_sids")
+    >>> len(nc.sar.local_moran("SID74 / BIR74").cluster)
+    100
     """
+    layer = Layer.of(gdf)
     check_integer("permutations", permutations, 0)
     check_number("alpha", alpha, 0, 1)
     with job(progress) as notes:

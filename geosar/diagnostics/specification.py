@@ -67,9 +67,3 @@ def excess_kurtosis(residuals: Array) -> tuple[float, float]:
     squares = np.square((residuals - residuals.mean()) / residuals.std())
     excess = float(np.square(squares).mean() - 3)
     return excess, excess / np.sqrt(24 / len(residuals))
-
-
-def coverage_test(misses: int, n: int, level: float) -> ChiSquare:
-    """The binomial likelihood-ratio test that intervals miss as often as their level says."""
-    observed = np.array([misses, n - misses])
-    return ChiSquare(2 * float(scipy.special.xlogy(observed, observed / (n * np.array([1 - level, level]))).sum()), 1)

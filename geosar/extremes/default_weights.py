@@ -7,13 +7,13 @@ from dataclasses import replace
 from typing import get_args
 
 from ..arrays import Array
+from ..data.lattice import nodes_as_cells
 from ..data.layer import Layer
 from ..errors import check_word
 from ..neighbours.build import WeightsLike, resolve, weights
 from ..neighbours.files import is_link_file
 from ..neighbours.graph import Graph
 from ..neighbours.rule import CONTIGUITY, Rule, Source
-from .grids import as_cells
 
 # Two rings of cells, 24 neighbours, whose weights fall as a Gaussian curve.
 TEMPLATE = Rule("queen", order=2, decay="gaussian", standardize=False)
@@ -27,7 +27,7 @@ def resolve_graph(source: WeightsLike, layer: Layer, rows: Array, id: Hashable =
         check_word("weights", source, (*get_args(Source), "template"))
         source = TEMPLATE if source == "template" else Rule(source, standardize=False)
     if isinstance(source, Rule) and source.source in ("auto", *CONTIGUITY):
-        layer = replace(layer, places=as_cells(layer.places))
+        layer = replace(layer, places=nodes_as_cells(layer.places))
         if source.source == "auto" and layer.places.dimension == 2:
             source = replace(source, source="rook")
     return resolve(source, layer, rows)

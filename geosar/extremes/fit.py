@@ -7,7 +7,7 @@ from concurrent.futures import Executor
 from typing import Any
 
 from ..arrays import Array
-from ..data.layer import Layer
+from ..data.layer import Layer, LayerLike
 from ..errors import check_number
 from ..neighbours.build import WeightsLike
 from ..results.result import Parameter, Role
@@ -25,7 +25,7 @@ from .result import ExtremesResult
 
 
 def fit_extremes(
-    layer: Layer,
+    gdf: LayerLike,
     observations: Any,
     *,
     weights: WeightsLike = "auto",
@@ -51,6 +51,8 @@ def fit_extremes(
 
     Parameters
     ----------
+    gdf
+        The GeoDataFrame. `gdf.sar.fit_extremes(...)` passes it for you.
     observations
         A row for each time and a column for each feature: an array in row order, or a DataFrame whose columns
         are the index labels. Or a long table; the path of a CSV file in either form; or a gridded xarray, of
@@ -85,6 +87,20 @@ def fit_extremes(
         True for a bar, False for none, or a function of the fraction done and a label, which cancels by
         returning False.
 
+    Returns
+    -------
+    ExtremesResult
+        The estimate of ρ, with `risk`, `summary`, `plot` and the return levels in `to_frame`.
+
+    Notes
+    -----
+    The model is Y = t(Ã·t⁻¹(Z)), where t is the softplus, Z is unit Fréchet with tail index 2, and Ã is (I − ρW)⁻¹
+    with rows of unit length. ρ brings ÃÃᵀ nearest to the estimated tail pairwise dependence matrix [1]_.
+
+    References
+    ----------
+    .. [1] Fix, Cooley and Thibaud (2020). Simultaneous autoregressive models for spatial extremes. Environmetrics.
+
     Examples
     --------
     >>> nc = geosar.datasets.load("nc_sids")
@@ -93,6 +109,7 @@ def fit_extremes(
     >>> round(float(fit.spatial["rho"]), 2)
     0.1
     """
+    layer = Layer.of(gdf)
     options = Options(margins, quantile, tail_quantile, bool(bias_correct), rho, bootstrap, block)
     if per_year is not None:
         check_number("per_year", per_year, above=0)

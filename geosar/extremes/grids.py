@@ -17,14 +17,26 @@ from .limits import require_sites, require_table
 
 _LONGITUDES, _LATITUDES = ("lon", "longitude", "long"), ("lat", "latitude")
 _AXES = {"X": (*_LONGITUDES, "x", "easting", "rlon"), "Y": (*_LATITUDES, "y", "northing", "rlat")}
-_LEAST_JOINED = 0.9  # where fewer points have a neighbour on the lattice, they are stations with rounded coordinates
 
 
 def grid_cells(array: Any) -> pd.DataFrame:
-    """The cells of a gridded xarray as a GeoDataFrame of polygons, row by row from the north-west.
+    """The cells of a gridded xarray, to fit it with `grid_cells(array).sar.fit_extremes(array)`.
 
-    Fit the array with `grid_cells(array).sar.fit_extremes(array)`. The CRS is that of the array's `crs_wkt`
-    attribute, or WGS 84 where its dimensions are longitude and latitude.
+    Parameters
+    ----------
+    array
+        Its CRS is that of its `crs_wkt` attribute, or WGS 84 where its dimensions are longitude and latitude.
+
+    Returns
+    -------
+    GeoDataFrame
+        Polygons, row by row from the north-west.
+
+    Examples
+    --------
+    >>> import xarray
+    >>> len(geosar.grid_cells(xarray.DataArray([[1, 2], [3, 4]], {"lat": [45, 46], "lon": [10, 11]})))
+    4
     """
     if not is_xarray(array) or (axes := grid_axes(array)) is None:
         raise InputError("grid_cells() takes an xarray with coordinates for x and y, or for longitude and latitude.")
@@ -40,23 +52,6 @@ def grid_cells(array: Any) -> pd.DataFrame:
 def boxes(x_edges: Array, y_edges: Array) -> Array:
     """The cells between these edges, row by row."""
     return shapely.box(x_edges[:-1], y_edges[1:, None], x_edges[1:], y_edges[:-1, None]).ravel()
-
-
-def as_cells(places: Places) -> Places:
-    """Points that are the nodes of a regular grid, as its cells. Any other places come back as they are."""
-    if places.dimension != 0 or places.present.sum() < 4:
-        return places
-    steps = [_lattice(values) for values in places.centres[places.present].T]
-    if steps[0] is None or steps[1] is None:
-        return places
-    (column, x_edges), (row, y_edges) = steps[0], steps[1]
-    nodes = row * len(x_edges) + column
-    joined = np.isin(nodes[:, None] + [-1, 1, -len(x_edges), len(x_edges)], nodes).any(axis=1)
-    if len(np.unique(nodes)) < len(nodes) or joined.mean() < _LEAST_JOINED:
-        return places
-    geometry = places.geometry.copy()
-    geometry[places.present] = shapely.box(x_edges[column], y_edges[row], x_edges[column + 1], y_edges[row + 1])
-    return replace(places, geometry=geometry)
 
 
 def is_xarray(value: Any) -> bool:
@@ -152,16 +147,3 @@ def _locate(centres: Array, values: Array, *, wraps: bool) -> Array:
     if wraps:
         values = edges[0] + (values - edges[0]) % 360
     return np.concatenate([[-1], order, [-1]])[np.searchsorted(edges, values, side="right")]
-
-
-def _lattice(values: Array) -> tuple[Array, Array] | None:
-    """The step that each value is on, and the edges between the steps, if the values are evenly spaced."""
-    gaps, span = np.diff(np.unique(values)), np.ptp(values)
-    gaps = gaps[gaps > 1e-6 * span]
-    if not len(gaps) or span / np.median(gaps) > len(values):
-        return None
-    steps = round(span / np.median(gaps))
-    position = (values - values.min()) / span * steps
-    if np.abs(position - position.round()).max() > 0.02:
-        return None
-    return position.round().astype(int), values.min() + (np.arange(steps + 2) - 0.5) * span / steps

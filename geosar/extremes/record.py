@@ -13,12 +13,12 @@ import pandas as pd
 from ..arrays import Array
 from ..data.columns import warn_of_fill_values
 from ..data.dates import in_season, times_per_year
+from ..data.ids import layer_ids
 from ..data.layer import Layer
 from ..data.tablefile import read_table
 from ..errors import InputError, count, listing, warn
 from . import grids, tables
 from .limits import require_sites, require_table
-from .sites import site_labels
 
 _FEWEST_VALUES = 20
 _FEWEST_SITES = 2
@@ -39,7 +39,7 @@ class Record:
     @property
     def labels(self) -> pd.Index:
         """What the user calls the sites."""
-        return site_labels(self.layer, self.id)[self.rows]
+        return layer_ids(self.layer, self.id)[self.rows]
 
 
 def read_record(
@@ -54,7 +54,7 @@ def read_record(
 ) -> Record:
     if len(layer) == 0:
         raise InputError("The layer has no features.")
-    series, labels = _read(observations, layer, id, site, time, value), site_labels(layer, id)
+    series, labels = _read(observations, layer, id, site, time, value), layer_ids(layer, id)
     values = series.values
     if not len(values):
         raise InputError("The observations have no rows.")
@@ -159,7 +159,7 @@ def _usable_sites(values: Array, layer: Layer, labels: pd.Index) -> Array:
     if np.sum(~left_out) < _FEWEST_SITES:
         raise InputError(
             f"The model needs {_FEWEST_SITES} sites or more, each with a long record, and there "
-            f"{'is one' if (~left_out).any() else 'are none'}{': ' * bool(reasons)}{'; '.join(reasons)}."
+            f"{'is one' if (~left_out).any() else 'are none'}{': ' if reasons else ''}{'; '.join(reasons)}."
         )
     if reasons:
         warn(f"{count(left_out.sum(), 'site')} left out of the fit: {'; '.join(reasons)}.")

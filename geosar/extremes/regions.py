@@ -11,11 +11,11 @@ import pandas as pd
 import shapely
 
 from ..arrays import Array
+from ..data.ids import find, layer_ids
 from ..data.layer import Layer
 from ..data.places import Places
 from ..errors import InputError, check_number, count, listing, suggestion, warn
 from .record import Record, name_sites
-from .sites import find, site_labels
 
 
 class EmptyRegion(InputError):
@@ -47,7 +47,7 @@ def region_rows(region: Any, record: Record) -> Array:
 
 def labelled_rows(labels: list[Any], record: Record) -> Array:
     """By the column of ids that the model was fitted with, or else by the index."""
-    known = site_labels(record.layer, record.id)
+    known = layer_ids(record.layer, record.id)
     rows = find(labels, known)
     if record.id is not None and record.layer.index.is_unique:
         by_index = find(labels, record.layer.index.to_flat_index())
@@ -70,7 +70,7 @@ def with_thresholds(rows: Array, threshold: Any, record: Record) -> tuple[Array,
             "hold a station or overlap a cell."
         )
     if not fitted.all():
-        lacking = site_labels(record.layer, record.id)[rows[~fitted]]
+        lacking = layer_ids(record.layer, record.id)[rows[~fitted]]
         warn(f"{count(len(lacking), 'site')} of the region left out, as not in the fit: {name_sites(lacking)}.")
     levels = _levels(threshold, rows, fitted, record)
     for level in levels:
@@ -89,9 +89,7 @@ def _levels(threshold: Any, rows: Array, fitted: Array, record: Record) -> list[
         aligned = isinstance(threshold, pd.Series) and threshold.index.equals(record.layer.index)
         by_row = dict(zip(range(len(levels)) if aligned else labelled_rows(labels, record), levels))
         if lacking := [row for row in rows[fitted] if row not in by_row]:
-            raise InputError(
-                f"`threshold` has no value for {name_sites(site_labels(record.layer, record.id)[lacking])}."
-            )
+            raise InputError(f"`threshold` has no value for {name_sites(layer_ids(record.layer, record.id)[lacking])}.")
         return [by_row[row] for row in rows[fitted]]
     if not isinstance(threshold, (list, tuple)) and np.ndim(threshold) == 0:
         return [np.asarray(threshold).item()] * int(fitted.sum())

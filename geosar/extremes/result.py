@@ -96,6 +96,11 @@ class ExtremesResult(Result):
             "any", for one site or more; or "all", for every site at once.
         level
             Of the interval, which needs a fit with `bootstrap`, and allows for the error of ρ and of the margins.
+
+        Returns
+        -------
+        Risk
+            The `probability` with its interval, the return period, and the `empirical` frequency.
         """
         check_word("sites", sites, get_args(Sites))
         check_number("level", level, 0, 1)
@@ -107,7 +112,7 @@ class ExtremesResult(Result):
     def simulate(
         self, n: int = 1, *, seed: Seed = None, common_scale: bool = True, units: Literal["model", "data"] = "model"
     ) -> pd.DataFrame:
-        """Draw fields from the fitted model: a row for each draw, and a column for each feature.
+        """Draw fields from the fitted model.
 
         Parameters
         ----------
@@ -115,6 +120,11 @@ class ExtremesResult(Result):
             Give every site the tail P(Y > y) ≈ 1/y². Without it, sites with more neighbours have larger values.
         units
             "model" for that scale, or "data" to take each value back through its site's margin.
+
+        Returns
+        -------
+        DataFrame
+            A row for each draw, and a column for each feature.
         """
         check_word("units", units, ("model", "data"))
         require_draws(n, len(self._layer))
@@ -204,7 +214,8 @@ class ExtremesResult(Result):
         (times, n), drawn = record.values.shape, found.replicates
         shapes = [(record.rows, (n,)), (found.raw, (n, n)), (self._weights.matrix, (n, n))]
         shapes += [(part, (n,)) for part in (found.margins.threshold, found.margins.scale, found.margins.shape)]
-        shapes += [(drawn.counts, (len(drawn.rho), times)), (drawn.bias, drawn.rho.shape)] if drawn else []
+        if drawn:
+            shapes += [(drawn.counts, (len(drawn.rho), times)), (drawn.bias, drawn.rho.shape)]
         if any(part.shape != shape for part, shape in shapes) or (np.diff(record.rows, prepend=-1) <= 0).any():
             raise ValueError("its parts differ in size")
         for rho in (found.rho, *((drawn.rho.min(), drawn.rho.max()) if drawn else ())):

@@ -79,7 +79,7 @@ class Risk:
             "Observed": f"at {self.events:,} of {count(self.times, 'time')}",
         }
         heading = f"Chance at one time, with {100 * self._level:g}% intervals"
-        hints = ["For an interval of the model's chance, fit with `bootstrap`."] * bool(np.isnan(self.lower))
+        hints = ["For an interval of the model's chance, fit with `bootstrap`."] if np.isnan(self.lower) else []
         return Summary.of("Risk of a region", facts, {heading: table.dropna(axis=1, how="all")}, hints, self._notes)
 
     def __repr__(self) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Array
-from ..data.layer import Layer
+from ..data.layer import Layer, LayerLike
 from ..errors import check_integer, name_rows, warn
 from ..neighbours.build import WeightsLike
 from ..results.result import draws_table
@@ -22,7 +22,7 @@ _PILOT_TAIL = 0.02
 
 
 def simulate_extremes(
-    layer: Layer,
+    gdf: LayerLike,
     n: int = 1,
     *,
     rho: float,
@@ -35,6 +35,8 @@ def simulate_extremes(
 
     Parameters
     ----------
+    gdf
+        The GeoDataFrame. `gdf.sar.simulate_extremes(...)` passes it for you.
     n
         The number of independent draws.
     rho
@@ -45,7 +47,27 @@ def simulate_extremes(
         Give every site the tail P(Y > y) ≈ 1/y². Without it, sites with more neighbours have larger values.
     seed, progress
         As in `fit_extremes`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each draw, and a column for each feature.
+
+    Notes
+    -----
+    Each draw is t(Ã·t⁻¹(Z)), as in `fit_extremes` [1]_.
+
+    References
+    ----------
+    .. [1] Fix, Cooley and Thibaud (2020). Simultaneous autoregressive models for spatial extremes. Environmetrics.
+
+    Examples
+    --------
+    >>> nc = geosar.datasets.load("nc_sids")
+    >>> nc.sar.simulate_extremes(3, rho=0.1, seed=1).shape
+    (3, 100)
     """
+    layer = Layer.of(gdf)
     require_draws(n, len(layer))
     with job(progress):
         rows = np.flatnonzero(layer.places.present)

@@ -12,10 +12,10 @@ import pandas as pd
 from ..arrays import Array
 from ..data.columns import label_of, read_numbers, warn_of_fill_values
 from ..data.dates import ranks_in_time, read_dates
+from ..data.ids import find, layer_ids, match_sites
 from ..data.layer import Layer
 from ..errors import InputError, count, listing, name_rows, suggestion, warn
 from .limits import require_sites, require_table
-from .sites import find, match_sites, site_labels
 
 NAME = "observations"
 _TIME_NAMES = ("time", "date", "datetime", "timestamp", "day")
@@ -37,7 +37,7 @@ class Series:
 def read_wide(table: pd.DataFrame, layer: Layer, id: Hashable, time: Hashable) -> Series:
     require_sites(min(int(table.iloc[:1].notna().to_numpy().sum()), len(layer)), len(table))
     require_table(len(layer), len(table))
-    labels = site_labels(layer, id)
+    labels = layer_ids(layer, id)
     others = [] if table.columns.to_flat_index().equals(labels) else table.columns[find(table.columns, labels) < 0]
     clock = [_column(table, time)] if time is not None else _time_columns(table, others)
     times = _times(table, clock)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,11 +17,11 @@ _WORDS = {
     "local": "local variances",
     "neighbors": "variance 1 / number of neighbours",
 }
-KINDS = (*_WORDS, "column")
+SOURCES = (*_WORDS, "column")
 
 
-def variance_kind(variance: Hashable, layer: Layer) -> str:
-    """Which of `KINDS` a `variance=` argument is."""
+def variance_source(variance: Hashable, layer: Layer) -> str:
+    """Which of `SOURCES` a `variance=` argument is."""
     if isinstance(variance, str) and variance in _WORDS:
         return variance
     if str(variance) not in map(str, layer.table.columns):
@@ -31,27 +32,53 @@ def variance_kind(variance: Hashable, layer: Layer) -> str:
     return "column"
 
 
-def describe_variances(kind: str, design: Design) -> str:
-    return _WORDS.get(kind) or f"relative variances from {design.extra_columns['variance']!r}"
+def describe_variances(source: str, design: Design) -> str:
+    return _WORDS.get(source) or f"relative variances from {design.extra_columns['variance']!r}"
 
 
-def relative_variances(kind: str, links: Sparse, design: Design, *, standardised_car: bool) -> Array:
-    """V at the `rows` of a design, which have these links, for every kind but "local"."""
-    if kind == "column":
-        values = design.extras["variance"][design.rows]
-        if (values <= 0).any():
-            raise InputError(
-                f"Relative variances must be positive, and {design.extra_columns['variance']!r} is not in "
-                f"{name_rows(design.labels[values <= 0])}. Correct them, or set them to missing."
-            )
-        return values
-    # A CAR on standardised weights has its variances by neighbour already, in D.
-    if kind == "constant" or standardised_car:
-        return np.ones(links.shape[0])
-    return 1 / np.maximum(row_counts(links), 1)
+@dataclass(frozen=True, eq=False)
+class RelativeVariances:
+    """A rule for V. `source` is one of `SOURCES`.
+
+    `in_links` says that the field weighs each place by its links already, as a CAR on standardised weights does.
+    A "local" rule has the least-squares `residuals` at the graph's places, with NaN where there is none.
+    """
+
+    source: str
+    in_links: bool = False
+    residuals: Array | None = None
+
+    def at(self, links: Sparse, design: Design) -> Array:
+        """V at the `rows` of a design, which have these links to the graph's places."""
+        if self.source == "local" and self.residuals is not None:
+            return _local(links, design, self.residuals)
+        if self.source == "column":
+            return _from_column(design)
+        return self.in_one_graph(links, np.ones(links.shape[0]))
+
+    def at_new(self, links: Sparse, design: Design, unlinked: Array, fitted: Array) -> Array:
+        """A new place with no link is an average place of which nothing is known, and not an island."""
+        variances = self.at(links, design)
+        return np.where(unlinked, fitted.mean(), variances) if self.source == "neighbors" else variances
+
+    def in_one_graph(self, links: Sparse, variances: Array) -> Array:
+        """V after places with these `variances` were linked anew."""
+        if self.source != "neighbors":
+            return variances
+        return np.ones(links.shape[0]) if self.in_links else 1 / np.maximum(row_counts(links), 1)
 
 
-def local_variances(links: Sparse, design: Design, residuals: Array) -> Array:
+def _from_column(design: Design) -> Array:
+    values = design.extras["variance"][design.rows]
+    if (values <= 0).any():
+        raise InputError(
+            f"Relative variances must be positive, and {design.extra_columns['variance']!r} is not in "
+            f"{name_rows(design.labels[values <= 0])}. Correct them, or set them to missing."
+        )
+    return values
+
+
+def _local(links: Sparse, design: Design, residuals: Array) -> Array:
     """The sample variance of the least-squares residuals at each row's neighbours. NaN marks one that has none."""
     pattern, known = with_entries(links, np.ones(links.nnz)), np.isfinite(residuals)
     values = np.where(known, residuals, 0.0)

@@ -41,7 +41,8 @@ class Attachment:
         same_as = same_as if left_out is None else np.full(len(new), -1)
         old, fresh = np.flatnonzero(same_as >= 0), np.flatnonzero(same_as < 0)
         parts = [[weights.links[same_as[old], :]]] if len(old) else []
-        parts += [[weights.linker.from_new(new.take(fresh))]] if len(fresh) else []
+        if len(fresh):
+            parts.append([weights.linker.from_new(new.take(fresh))])
         links = parts[0][0] if len(parts) == 1 else blocks(parts)[np.argsort(np.append(old, fresh)), :]
         if weights.rule.source in CONTIGUITY and weights.rule.islands != "connect":
             far[:] = False  # whatever touches a fitted polygon is near it
@@ -72,6 +73,17 @@ class Attachment:
     def matrix(self) -> Sparse:
         """The rows that W would have for the new places."""
         return self.weights.scaled(self.links)
+
+    @property
+    def unlinked(self) -> Array:
+        """Which places are new, and have no link to a fitted one."""
+        return (self.same_as < 0) & (row_counts(self.links) == 0)
+
+    @property
+    def disconnected(self) -> Array:
+        """Which places have no path at all to a fitted one, in the `joined` graph."""
+        component, n = self.joined.components[1], self.weights.n
+        return ~np.isin(component[n:], component[:n])
 
     def take(self, rows: Array) -> Attachment:
         position = None if self.position is None else self.position[rows]

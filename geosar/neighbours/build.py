@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Array, Sparse, csr, entry_rows, row_counts, row_sums, scale_rows, submatrix
-from ..data.layer import Layer
+from ..data.ids import match_ids
+from ..data.layer import Layer, LayerLike
 from ..data.places import Places
 from ..errors import InputError, count, listing, name_rows, warn
 from ..linalg.spectrum import symmetriser
@@ -18,7 +19,7 @@ from ..running.progress import Progress, job
 from .files import is_link_file
 from .graph import Graph
 from .linking import Linker
-from .matching import given_links, match_ids
+from .matching import given_links
 from .rule import CONTIGUITY, Decay, Islands, Rule
 from .weights import Weights, graph_of
 
@@ -28,7 +29,7 @@ WeightsLike: TypeAlias = Any
 
 
 def weights(
-    layer: Layer,
+    gdf: LayerLike,
     source: WeightsLike = "auto",
     *,
     k: int = 8,
@@ -50,6 +51,8 @@ def weights(
 
     Parameters
     ----------
+    gdf
+        The GeoDataFrame. `gdf.sar.weights(...)` passes it for you.
     source
         "auto" (queen for polygons, else knn), "queen", "rook", "knn", "radius" or "delaunay"; a .gal or
         .gwt path; a libpysal Graph or W; or a scipy sparse matrix in row order.
@@ -75,12 +78,26 @@ def weights(
     progress
         True for a bar, False for none, or a function of the fraction done and a label.
 
+    Returns
+    -------
+    Weights
+        The links, which any model takes as `weights=`.
+
+    Notes
+    -----
+    With `standardize`, wᵢⱼ = bᵢⱼ / Σⱼbᵢⱼ, where bᵢⱼ is the strength of the link from i to j [1]_.
+
+    References
+    ----------
+    .. [1] Cliff and Ord (1981). Spatial Processes: Models and Applications. Pion.
+
     Examples
     --------
     >>> nc = geosar.datasets.load("nc_sids")
     >>> nc.sar.weights("knn", k=5, decay="inverse").n
     100
     """
+    layer = Layer.of(gdf)
     worded = isinstance(source, str) and not is_link_file(source)
     rule = Rule(
         source if worded else "given", k, radius, order, ring, decay, scale, standardize, symmetric, tolerance, islands
@@ -226,7 +243,7 @@ def _check(result: Graph) -> None:
         f"{count(len(islands), 'island')}, with no neighbour: {name_rows(result.index[islands])}. The distance "
         f"to the nearest feature is {listing(gaps)} {result.places.unit}. "
     )
-    remedy = 'use `islands="connect"`' + ", or a `tolerance` to close gaps" * (rule.source in CONTIGUITY)
+    remedy = 'use `islands="connect"`' + (", or a `tolerance` to close gaps" if rule.source in CONTIGUITY else "")
     if rule.islands == "raise":
         raise InputError(f"{message}To link them, {remedy}.")
     warn(f"{message}They are kept, with no spatial term. To link them, {remedy}.")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,11 +11,11 @@ import pandas as pd
 
 from ..arrays import Sparse, entry_rows, row_counts
 from ..data.columns import label_of
+from ..data.text import decode
 from ..errors import InputError, listing
 from ..running import memory
 from ..running.files import PathLike, replacing
 
-_MARKS = ((codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"))
 _COUNT = re.compile(r"[0-9]{1,12}")
 
 Line = tuple[int, list[str]]
@@ -90,14 +89,8 @@ def _text(path: Path) -> str:
         content = path.read_bytes()
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot open the weights file {str(path)!r}: {getattr(error, 'strerror', error)}.") from None
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in content[:2]:
-        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
-    try:
-        return content.decode(encoding).rstrip("\x1a")
-    except UnicodeDecodeError:
-        # A wrong guess cannot pass in silence: the ids would not match the layer's.
-        return content.decode("cp1252", errors="replace")
+    # A wrong guess at the encoding cannot pass in silence: the ids would not match the layer's.
+    return decode(content)[0]
 
 
 def _header(number: int, words: list[str]) -> tuple[int, str | None]:

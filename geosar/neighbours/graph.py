@@ -44,8 +44,10 @@ class Graph:
     def describe(self) -> str:
         sums = "rows sum to one" if self.standardized else "rows do not sum to one"
         counts = [count(self.links.nnz, "link")]
-        counts += [count(len(self.islands), "island")] * (len(self.islands) > 0)
-        counts += [count(self.components[0], "component")] * (self.components[0] > 1)
+        if len(self.islands) > 0:
+            counts.append(count(len(self.islands), "island"))
+        if self.components[0] > 1:
+            counts.append(count(self.components[0], "component"))
         return f"{self.rule.describe(self.places.unit)}; {sums}; {', '.join(counts)}"
 
     def as_lines(self) -> tuple[pd.DataFrame, Places]:

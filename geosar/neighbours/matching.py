@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import scipy
 
-from ..arrays import Array, Sparse, csr, entry_rows, submatrix, with_entries
-from ..data.columns import label_of
+from ..arrays import Sparse, csr, entry_rows, submatrix, with_entries
+from ..data.ids import match_ids
 from ..data.layer import Layer
-from ..errors import InputError, count, listing, name_rows, warn
+from ..errors import InputError, count, name_rows, warn
 from . import files
 from .pysal import from_pysal, is_pysal
 
@@ -46,42 +44,6 @@ def given_links(source: Any, layer: Layer, id: Hashable) -> Sparse:
     if (own := rows == matrix.indices).any():
         warn(f"The weights link {name_rows(layer.index[rows[own]])} to themselves. Those links were removed.")
     return csr(with_entries(matrix, matrix.data * ~own))
-
-
-def match_ids(ids: Sequence[Any], layer: Layer, id: Hashable, owner: str, *, complete: bool = True) -> Array:
-    """The layer's row for each id: by column `id`, else by index label, else as row numbers from 0 or 1."""
-    labels = layer.index.to_flat_index() if id is None else pd.Index(layer.column(id))
-    n, theirs = len(labels), pd.Index([label_of(item) for item in ids], dtype=object)
-    ours = pd.Index([label_of(item) for item in labels], dtype=object)
-    for spell in (str, without_padding):
-        known, asked = ours.map(spell), theirs.map(spell)
-        if known.is_unique and asked.is_unique:
-            rows = known.get_indexer(asked)
-            if (rows >= 0).all() and (len(rows) == n or not complete):
-                return rows
-    if id is None and (len(theirs) == n or not complete) and theirs.str.fullmatch("[0-9]{1,12}").all():
-        numbers = np.array(theirs, dtype=np.int64)
-        first = int(numbers.max(initial=0) == n)
-        if len(set(numbers)) == len(numbers) and numbers.min(initial=first) >= first and numbers.max(initial=0) <= n:
-            if not (labels.dtype.kind in "iu" and (np.diff(labels) == 1).all()):
-                warn(f"The ids of {owner} are not the layer's labels, and were read as row numbers from {first}.")
-            return numbers - first
-    where = "the layer's index" if id is None else f"column {id!r}"
-    if not ours.is_unique:
-        repeats = listing(labels[ours.duplicated()].unique())
-        raise InputError(f"Ids must be distinct, but {where} repeats {repeats}. Name a column of ids in `id`.")
-    strangers, unlisted = theirs[~theirs.isin(ours)], labels[~ours.isin(theirs)]
-    faults = [f"{count(len(strangers), 'id')} not in the layer ({listing(strangers)})"] * (len(strangers) > 0)
-    faults += [f"{count(len(unlisted), 'row')} not in the weights ({listing(unlisted)})"] * (len(unlisted) > 0)
-    raise InputError(
-        f"The ids of {owner} do not match {where}: {'; '.join(faults) or 'some repeat'}. Name the column that "
-        "holds them in `id`, or build the weights from this layer."
-    )
-
-
-def without_padding(label: str) -> str:
-    """So that 01001, 1001 and 1001.0 are one id."""
-    return re.sub(r"^0*(\d+)(\.0*)?$", r"\1", label)
 
 
 def _from_file(path: Any, layer: Layer, id: Hashable) -> Sparse:

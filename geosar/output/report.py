@@ -7,12 +7,15 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from html import escape
 from importlib.util import find_spec
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+import pandas as pd
+
+from ..arrays import Array
 from ..running.files import PathLike, replacing
 from ..version import __version__
 from .figures import release, to_png
-from .summary import Summary
+from .summary import Summary, reworded
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -57,9 +60,22 @@ class Reportable(ABC):
         return self.summary()._repr_html_()
 
 
+class Mapped(Reportable):
+    """Something that adds fields to a layer."""
+
+    @abstractmethod
+    def _fields(self) -> dict[str, Array]:
+        """The `sar_` fields, over every row of the layer."""
+
+
+def fields_of(subject: Mapped, **options: Any) -> pd.DataFrame:
+    """The new fields alone, for a front that writes its own layers. `options` are those of `to_frame`."""
+    return pd.DataFrame(subject._fields(**options))
+
+
 def write_report(subject: Reportable, path: PathLike, reword: Callable[[str], str] = str) -> None:
     """`reword` lets a front put its own names for the options into the checks and warnings."""
-    summary = subject.summary()._reworded(reword)
+    summary = reworded(subject.summary(), reword)
     image = "<p>The figure is left out, because the Python package matplotlib is not installed.</p>"
     if find_spec("matplotlib"):
         figure = subject.plot()

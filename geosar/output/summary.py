@@ -50,17 +50,14 @@ class Summary(str):
         for heading, table in tables.items():
             lines += ["", heading, *_text_table(_cells(table))]
         for heading, sentences in (("Checks", checks), ("Warnings", warnings)):
-            lines += ["", heading, *(_wrap(sentence, "- ") for sentence in sentences)] * bool(sentences)
+            if sentences:
+                lines += ["", heading, *(_wrap(sentence, "- ") for sentence in sentences)]
         summary = cls("\n".join(lines))
         summary._parts = title, dict(facts), tables, checks, warnings
         return summary
 
     def __repr__(self) -> str:
         return str(self)
-
-    def _reworded(self, reword: Callable[[str], str]) -> Summary:
-        title, facts, tables, checks, warnings = self._parts
-        return Summary.of(title, facts, tables, map(reword, checks), map(reword, warnings))
 
     def _repr_html_(self) -> str:
         title, facts, tables, checks, warnings = self._parts
@@ -75,8 +72,21 @@ class Summary(str):
             )
         for heading, sentences in (("Checks", checks), ("Warnings", warnings)):
             items = "".join(f"<li>{escape(sentence)}</li>" for sentence in sentences)
-            html += [f'<h3>{heading}</h3><ul class="{heading.lower()}">{items}</ul>'] * bool(sentences)
+            if sentences:
+                html.append(f'<h3>{heading}</h3><ul class="{heading.lower()}">{items}</ul>')
         return f'<style>{STYLE}</style><div class="geosar">{"".join(html)}</div>'
+
+
+def reworded(summary: Summary, reword: Callable[[str], str]) -> Summary:
+    """With other words in its checks and warnings."""
+    title, facts, tables, checks, warnings = summary._parts
+    return Summary.of(title, facts, tables, map(reword, checks), map(reword, warnings))
+
+
+def of_selection(best: Summary, rankings: Mapping[str, pd.DataFrame], caution: str) -> Summary:
+    """The best model's summary, under the tables that chose it."""
+    title, facts, tables, checks, warnings = best._parts
+    return Summary.of(f"Model selection. Best: {title}", facts, {**rankings, **tables}, [caution, *checks], warnings)
 
 
 def number(value: Any) -> str:

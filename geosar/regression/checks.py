@@ -41,7 +41,9 @@ class Checks:
     def heteroskedasticity(self) -> ChiSquare:
         """Against the predictors as the error filter leaves them, as in spatialreg."""
         problem = self._problem
-        filtered = problem.basis.matrix - sum(lam * X for lam, X in zip(self._fitted.lambdas, problem.lagged_bases))
+        filtered = problem.basis.matrix - sum(
+            lam * X for lam, X in zip(self._fitted.lambdas, problem.regressors.lagged_bases)
+        )
         return breusch_pagan(self._fitted.standardised, filtered[:, int(problem.design.formula.intercept) :])
 
     @cached_property
@@ -59,14 +61,14 @@ class Checks:
     def sentences(self) -> list[str]:
         options, moran, spread = self._problem.options, self.moran, self.heteroskedasticity
         words = []
-        if self.ratio.df:
-            by_links = options.model == "car" and self._problem.weights[0].rule.standardize
+        if self.ratio.df and self._fitted.estimate.has_likelihood:
+            by_links = self._problem.variance_rule.in_links
             plain = options.errors == "normal" and options.variance == "constant" and not by_links
             null = "OLS" if plain else "OLS with the same variances and error law"
             ratio = self.ratio
             words.append(f"Likelihood ratio against {null}: LR = {ratio.statistic:.4f}, {p_clause(ratio.p_value)}.")
         remark = ""
-        if options.model == "car":
+        if options.kind.conditional:
             remark = " A CAR's residuals are negatively correlated by construction."
         elif moran.p_value < 0.01 and not options.nugget:
             remedy = '`model="auto"`' if options.model == "ols" else "other weights or more predictors"
@@ -74,13 +76,13 @@ class Checks:
         words.append(f"Moran's I of the residuals: {moran.statistic:.4f}, {p_clause(moran.p_value)}.{remark}")
         if spread.df:
             uneven = spread.p_value < 0.01 and options.variance != "local" and not options.robust
-            remark = ' The variance changes with the predictors: try `variance="local"`.' * uneven
+            remark = ' The variance changes with the predictors: try `variance="local"`.' if uneven else ""
             words.append(
                 f"Breusch–Pagan test of equal variances: {spread.statistic:.4f}, {p_clause(spread.p_value)}.{remark}"
             )
         excess, score = excess_kurtosis(self._fitted.standardised)
         if options.errors == "normal" and excess > 0.5 and score > 3:
-            remedy = '`model="sar"` with ' * (options.model == "car") + '`errors="t"`'
+            remedy = '`model="sar"` with `errors="t"`' if options.kind.conditional else '`errors="t"`'
             words.append(
                 f"The residuals have heavy tails (excess kurtosis {excess:.1f}), so wide prediction intervals will "
                 f"miss more often than they claim. Try {remedy}."

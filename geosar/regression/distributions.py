@@ -129,8 +129,9 @@ class Shape:
         self._fixed = options.df
         least, most = _DF_RANGE[options.estimator]
         ranges = {"df": (1 / 6, 1 / most, 1 / least), "skew": (0.0, -_MOST_SKEW, _MOST_SKEW)}
-        self.names = ["df"] * (options.errors != "normal" and options.df is None)
-        self.names += ["skew"] * (options.errors == "skew-t")
+        self.names = ["df"] if options.errors != "normal" and options.df is None else []
+        if options.errors == "skew-t":
+            self.names.append("skew")
         self.start, self.lower, self.upper = np.array([ranges[name] for name in self.names]).reshape(-1, 3).T
 
     def values(self, free: Array) -> tuple[float | None, float | None]:

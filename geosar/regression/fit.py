@@ -7,17 +7,17 @@ from typing import Literal
 
 from ..data.design import Missing
 from ..data.formula import Columns, read_formula
-from ..data.layer import Layer
+from ..data.layer import Layer, LayerLike
 from ..neighbours.build import WeightsLike
 from ..running.progress import Progress, job
 from ..running.threads import single_threaded_blas
-from .options import Errors, Estimator, Model
+from .options import Errors, EstimatorName, Model
 from .request import make_request, make_result
 from .result import RegressionResult
 
 
 def fit(
-    layer: Layer,
+    gdf: LayerLike,
     formula: str | None = None,
     *,
     y: Hashable = None,
@@ -26,7 +26,7 @@ def fit(
     weights: WeightsLike = "auto",
     errors: Errors = "normal",
     df: float | None = None,
-    estimator: Estimator = "ml",
+    estimator: EstimatorName = "ml",
     variance: Hashable = "constant",
     boxcox: float | Literal["auto"] | None = None,
     shift: float = 0.0,
@@ -41,6 +41,8 @@ def fit(
 
     Parameters
     ----------
+    gdf
+        The GeoDataFrame. `gdf.sar.fit(...)` passes it for you.
     formula
         As in "log(price) ~ rooms + age". The left side is arithmetic, and the right side is formulaic's.
     y, x
@@ -54,7 +56,7 @@ def fit(
     errors, df
         "normal", "t" or "skew-t". The degrees of freedom are estimated unless `df` fixes them.
     estimator
-        "ml", or "gls" for the tSAR paper's, in which outliers keep their pull on β.
+        "ml", or "gls" for that of [2]_, in which outliers keep their pull on β.
     variance
         "constant", "local" (from the residuals at each place's neighbours), "neighbors" (one over their
         number), or a column of relative variances.
@@ -75,6 +77,21 @@ def fit(
         True for a bar, False for none, or a function of the fraction done and a label, which cancels by
         returning False.
 
+    Returns
+    -------
+    RegressionResult
+        The estimates, with `summary`, `plot`, `to_frame`, `predict` and `save`.
+
+    Notes
+    -----
+    The model is y = ρWy + Xβ + u, with (I − λW)u = ε and independent εᵢ of scale σ√Vᵢᵢ [1]_. "sar" has ρ = 0, "lag"
+    has λ = 0, and "ols" has neither. In "car", u is normal with precision (D − λB)/σ², where W = D⁻¹B.
+
+    References
+    ----------
+    .. [1] Anselin (1988). Spatial Econometrics: Methods and Models. Kluwer.
+    .. [2] Kreuzer, Erhardt, Nagler and Czado (2017). Heavy tailed spatial autocorrelation models. arXiv:1707.03165.
+
     Examples
     --------
     >>> nc = geosar.datasets.load("nc_sids")
@@ -82,6 +99,7 @@ def fit(
     >>> round(fit.loglik, 4)
     508.5097
     """
+    layer = Layer.of(gdf)
     with job(progress) as notes, single_threaded_blas():
         design, request = make_request(
             layer,

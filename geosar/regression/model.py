@@ -7,12 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, Sparse, csr, identity, row_sums, scale_rows, with_entries
+from ..arrays import Array, Sparse, csr, identity, row_sums, with_entries
+from ..gmrf.field import Field
+from ..gmrf.forms import Autoregression, autoregression
 from ..linalg.factor import Factoriser
 from ..linalg.ordering import dissect
 from ..linalg.solving import solve
-from .estimate import Estimate
-from .forms import Autoregression, autoregression
+from .estimators.protocol import Estimate
 from .problem import Problem
 
 
@@ -31,7 +32,7 @@ class Fitted:
 
     @property
     def nugget(self) -> float:
-        return self.estimate.other("nugget") or 0.0
+        return self.estimate.others.get("nugget") or 0.0
 
     @cached_property
     def trend(self) -> Array:
@@ -59,10 +60,13 @@ class Fitted:
         return float(np.sqrt(departures.mean() / np.square(self.standardised).mean()))
 
     @cached_property
-    def field(self) -> Autoregression:
-        problem = self.problem
-        variances = self.estimate.sigma2 * problem.variances
-        return autoregression(problem.options, problem.weights, self.estimate.spatial, variances)
+    def form(self) -> Autoregression:
+        """Of y − E(y), less any nugget."""
+        return autoregression(self.problem.field, self.lambdas, self.rho, self.estimate.sigma2)
+
+    def precision(self, field: Field | None = None) -> Sparse:
+        """Of y − E(y), less any nugget: over the fitted places, or over those of another `field`."""
+        return csr((field or self.problem.field).precision(self.lambdas, self.rho) / self.estimate.sigma2)
 
     @cached_property
     def _own_neighbours(self) -> tuple[Sparse, Array]:
@@ -70,14 +74,8 @@ class Fitted:
 
     def neighbours(self, links: list[Sparse], variances: Array) -> tuple[Sparse, Array]:
         """For places with these links: the matrix that predicts their u from ours, and the scale of what it misses."""
-        problem = self.problem
-        matrix = Sparse(links[0].shape)
-        for lam, weights, order in zip(self.lambdas, problem.weights, links):
-            matrix = matrix + lam * weights.scaled(order)
-        if problem.options.model == "car":
-            scaled = with_entries(matrix, matrix.data / np.sqrt(problem.variances)[matrix.indices])
-            matrix = scale_rows(scaled, np.sqrt(variances))
-            variances = variances / problem.weights[0].conditional_precision(links[0])
+        matrices, variances = self.problem.field.neighbours(links, variances)
+        matrix = sum((lam * each for lam, each in zip(self.lambdas, matrices)), Sparse(links[0].shape))
         # The nugget is in the place's own value, and in each of its neighbours'.
         noise = self.nugget * (1 + row_sums(with_entries(matrix, matrix.data**2))) if self.nugget else 0
         return matrix, np.sqrt(self.estimate.sigma2 * variances + noise)
@@ -89,16 +87,16 @@ class Fitted:
 
     def draw(self, size: int, rng: np.random.Generator) -> Array:
         """A row for each draw."""
-        n, field = self.problem.n, self.field
+        n, form = self.problem.n, self.form
         uniform = (rng.integers(2**52, size=(n, size)) + 0.5) / 2**52
         noise = self.estimate.distribution.quantile(uniform)
-        if field.form == "car":
+        if self.problem.options.kind.conditional:
             # With Q = RᵀR, the vector Q⁻¹Rᵀz has covariance Q⁻¹.
-            root, matrix = field.to_sar(), field.precision()
+            root, matrix = form.to_sar(), form.precision()
             noise = noise / np.sqrt(root.variances)[:, None]
             noise = noise - root.matrix.T @ noise
         else:
-            matrix, noise = csr(identity(n) - field.matrix), noise * np.sqrt(field.variances)[:, None]
+            matrix, noise = csr(identity(n) - form.matrix), noise * np.sqrt(form.variances)[:, None]
         ordering = dissect(matrix, self.problem.weights[0].places.box_centres)
         draws = Factoriser(matrix, ordering, symmetric=False)(matrix).solve(noise).T + self.trend
         return draws + np.sqrt(self.nugget) * rng.standard_normal(draws.shape) if self.nugget else draws

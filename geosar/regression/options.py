@@ -6,21 +6,22 @@ from dataclasses import dataclass
 from typing import Literal, get_args
 
 from ..errors import InputError, check_number, check_word
-from ..gmrf.variances import KINDS
+from ..gmrf.precision import KINDS, Kind
+from ..gmrf.variances import SOURCES
 
 Model = Literal["sar", "error", "car", "lag", "sac", "ols", "auto"]
 Errors = Literal["normal", "t", "skew-t"]
-Estimator = Literal["ml", "gls"]
+EstimatorName = Literal["ml", "gls"]
 
 
 @dataclass(frozen=True)
 class Options:
-    """`variance` is one of the `KINDS` of variance. `durbin` holds the labels of the lagged terms."""
+    """`variance` is one of the `SOURCES` of variance. `durbin` holds the labels of the lagged terms."""
 
     model: Model = "sar"
     errors: Errors = "normal"
     df: float | None = None
-    estimator: Estimator = "ml"
+    estimator: EstimatorName = "ml"
     variance: str = "constant"
     shift: float = 0.0
     durbin: tuple[str, ...] = ()
@@ -31,8 +32,8 @@ class Options:
     def __post_init__(self) -> None:
         check_word("model", self.model, get_args(Model))
         check_word("errors", self.errors, get_args(Errors))
-        check_word("estimator", self.estimator, get_args(Estimator))
-        check_word("variance", self.variance, KINDS)
+        check_word("estimator", self.estimator, get_args(EstimatorName))
+        check_word("variance", self.variance, SOURCES)
         check_number("shift", self.shift)
         if self.df is not None:
             check_number("df", self.df, above=2)
@@ -43,7 +44,7 @@ class Options:
                 '`df` belongs to heavy-tailed errors. Use `errors="t"`, or leave it out.',
             ),
             (
-                self.model == "car" and not normal,
+                self.kind.conditional and not normal,
                 'A CAR model is defined by normal conditional laws, so it has no `errors="t"`. Use `model="sar"`.',
             ),
             (
@@ -70,9 +71,14 @@ class Options:
                 raise InputError(message)
 
     @property
+    def kind(self) -> Kind:
+        """Of the errors' field."""
+        return KINDS.get("sar" if self.model == "sac" else self.model, KINDS["ols"])
+
+    @property
     def has_lag(self) -> bool:
         return self.model in ("lag", "sac")
 
     @property
     def has_error(self) -> bool:
-        return self.model in ("sar", "car", "sac")
+        return self.kind.spatial

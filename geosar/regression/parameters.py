@@ -6,14 +6,14 @@ import numpy as np
 
 from ..errors import warn
 from ..results.result import Parameter
-from .estimate import spatial_names
+from .estimators.protocol import spatial_names
 from .model import Fitted
 
 
 def tabulate(fitted: Fitted) -> tuple[Parameter, ...]:
     problem, estimate = fitted.problem, fitted.estimate
     values, p = np.append(estimate.beta, estimate.spatial), len(estimate.beta)
-    variances = np.diagonal(estimate.covariance).copy()
+    variances = np.diagonal(estimate.covariance)[: len(values)].copy()
     if offset := problem.transform.offset:
         # Back to the textbook's Box–Cox transform, which differs from the working one by a constant.
         values[0] += offset
@@ -26,11 +26,11 @@ def tabulate(fitted: Fitted) -> tuple[Parameter, ...]:
         Parameter.wald(name, "coefficient" if i < p else "spatial", value, error)
         for i, (name, value, error) in enumerate(zip(names, values, np.sqrt(variances)))
     ]
-    for name, (value, error) in estimate.others.items():
+    for (name, value), error in zip(estimate.others.items(), estimate.std_errors[len(values) :]):
         if name == "skew":
             rows.append(Parameter.wald(name, "other", value, error))
         else:
-            rows.append(Parameter.positive(name, value, error, floor=2.0 * (name == "df")))
+            rows.append(Parameter.positive(name, value, error, floor=2.0 if name == "df" else 0.0))
     return tuple(rows)
 
 
@@ -42,7 +42,7 @@ def count_parameters(fitted: Fitted) -> int:
 
 def warn_of_troubles(fitted: Fitted) -> None:
     problem, estimate = fitted.problem, fitted.estimate
-    problem.variances_at(problem.weights[0].links, problem.design)  # warns, for the chosen fit alone
+    problem.variance_rule.at(problem.weights[0].links, problem.design)  # warns, for the chosen fit alone
     if problem.power is not None and problem.uneven_lag:
         warn(
             "The rows of these weights have different sums, so after a Box–Cox transform rho depends on the "
@@ -51,10 +51,10 @@ def warn_of_troubles(fitted: Fitted) -> None:
     if not estimate.converged:
         warn("The search for the maximum did not converge, so the estimates cannot be trusted. Try a simpler model.")
     values = dict(zip(spatial_names(problem.options.has_lag, len(estimate.spatial)), estimate.spatial))
-    values |= {name: value for name, (value, _) in estimate.others.items()}
+    values |= estimate.others
     for name in estimate.bounded:
         warn(f"The estimate of {name}, {values[name]:.6g}, is at its bound. {_meaning(name, values[name])}")
-    if estimate.converged and not estimate.bounded and np.isnan(np.diagonal(estimate.covariance)).any():
+    if estimate.converged and not estimate.bounded and np.isnan(estimate.std_errors[: -len(estimate.others)]).any():
         warn("The likelihood is flat in some direction, so some standard errors are unknown. Try a simpler model.")
 
 

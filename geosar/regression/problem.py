@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +11,8 @@ from ..arrays import Array, Sparse, row_sums
 from ..data.design import Design, check_estimable, check_inexact
 from ..data.encoding import INTERCEPT
 from ..errors import InputError
-from ..gmrf.variances import local_variances, relative_variances
+from ..gmrf.field import Field
+from ..gmrf.variances import RelativeVariances
 from ..linalg.basis import Basis
 from ..neighbours.graph import Graph
 from .boxcox import BoxCox
@@ -19,19 +20,65 @@ from .options import Options
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
-    """`weights` has one member, except in a higher-order SAR. `power` is the Box–Cox power, if any."""
+class Regressors:
+    """The predictors with their Durbin terms: the work that every power, model and error distribution shares."""
 
     design: Design
     weights: tuple[Graph, ...]
+    durbin: tuple[str, ...]
+
+    @cached_property
+    def lagged(self) -> list[int]:
+        """The columns that have a Durbin term. The intercept has one only where rows have different sums."""
+        own_sums = not self.weights[0].standardized and np.ptp(row_sums(self.weights[0].matrix)) > 0
+        return [
+            i for i, term in enumerate(self.design.terms) if term in self.durbin and (term != INTERCEPT or own_sums)
+        ]
+
+    @property
+    def names(self) -> list[str]:
+        return [*self.design.names, *(f"W_{self.design.names[i]}" for i in self.lagged)]
+
+    @cached_property
+    def X(self) -> Array:
+        if not self.lagged:
+            return self.design.X
+        if clash := set(self.design.names) & set(self.names[len(self.design.names) :]):
+            raise InputError(f"{clash.pop()!r} is the name of a predictor and of a Durbin term. Rename the column.")
+        X = np.hstack([self.design.X, self.weights[0].matrix @ self.design.X[:, self.lagged]])
+        check_estimable(X, self.names)
+        return X
+
+    @cached_property
+    def basis(self) -> Basis:
+        return Basis.of(self.X)
+
+    @cached_property
+    def lagged_bases(self) -> list[Array]:
+        return [weights.matrix @ self.basis.matrix for weights in self.weights]
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """`power` is the Box–Cox power, if any. `given_variances` take the place of those that the options ask for."""
+
+    regressors: Regressors
     options: Options
     power: float | None = None
+    given_variances: Array | None = None
 
-    def varied(self, **changes: object) -> Problem:
-        """Another power, model or error law, which shares the work on the predictors."""
-        other = replace(self, **changes)  # type: ignore[arg-type]
-        vars(other).update(X=self.X, basis=self.basis, lagged_bases=self.lagged_bases)
-        return other
+    @classmethod
+    def of(cls, design: Design, weights: tuple[Graph, ...], options: Options, power: float | None = None) -> Problem:
+        """`weights` has one member, except in a higher-order SAR."""
+        return cls(Regressors(design, weights, options.durbin), options, power)
+
+    @property
+    def design(self) -> Design:
+        return self.regressors.design
+
+    @property
+    def weights(self) -> tuple[Graph, ...]:
+        return self.regressors.weights
 
     @property
     def n(self) -> int:
@@ -59,37 +106,21 @@ class Problem:
     def y(self) -> Array:
         return self.transform.forward(self.design.y)
 
-    @cached_property
+    @property
     def lagged(self) -> list[int]:
-        """The columns that have a Durbin term. The intercept has one only where rows have different sums."""
-        own_sums = not self.weights[0].standardized and np.ptp(row_sums(self.W)) > 0
-        return [
-            i
-            for i, term in enumerate(self.design.terms)
-            if term in self.options.durbin and (term != INTERCEPT or own_sums)
-        ]
+        return self.regressors.lagged
 
     @property
     def names(self) -> list[str]:
-        return [*self.design.names, *(f"W_{self.design.names[i]}" for i in self.lagged)]
+        return self.regressors.names
 
-    @cached_property
+    @property
     def X(self) -> Array:
-        if not self.lagged:
-            return self.design.X
-        if clash := set(self.design.names) & set(self.names[len(self.design.names) :]):
-            raise InputError(f"{clash.pop()!r} is the name of a predictor and of a Durbin term. Rename the column.")
-        X = np.hstack([self.design.X, self.W @ self.design.X[:, self.lagged]])
-        check_estimable(X, self.names)
-        return X
+        return self.regressors.X
 
-    @cached_property
+    @property
     def basis(self) -> Basis:
-        return Basis.of(self.X)
-
-    @cached_property
-    def lagged_bases(self) -> list[Array]:
-        return [weights.matrix @ self.basis.matrix for weights in self.weights]
+        return self.regressors.basis
 
     @cached_property
     def least_squares(self) -> tuple[Array, Array]:
@@ -99,13 +130,18 @@ class Problem:
         return gamma, residuals
 
     @cached_property
+    def variance_rule(self) -> RelativeVariances:
+        residuals = self.least_squares[1] if self.options.variance == "local" else None
+        return RelativeVariances(self.options.variance, self.options.kind.weighs_by_links(self.weights[0]), residuals)
+
+    @cached_property
     def variances(self) -> Array:
         """The diagonal of V."""
-        return self.variances_at(self.weights[0].links, self.design)
+        if self.given_variances is not None:
+            return self.given_variances
+        return self.variance_rule.at(self.weights[0].links, self.design)
 
-    def variances_at(self, links: Sparse, design: Design) -> Array:
-        """V at the `rows` of a design, which have these links to the fitted places."""
-        if self.options.variance == "local":
-            return local_variances(links, design, self.least_squares[1])
-        car = self.options.model == "car" and self.weights[0].rule.standardize
-        return relative_variances(self.options.variance, links, design, standardised_car=car)
+    @cached_property
+    def field(self) -> Field:
+        """Of the errors u = y − ρWy − Xβ."""
+        return Field(self.options.kind, self.weights, self.variances)

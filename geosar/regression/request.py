@@ -10,7 +10,7 @@ from ..data.design import Design, Missing, make_design
 from ..data.formula import Formula
 from ..data.layer import Layer
 from ..errors import InputError, check_number, listing, suggestion
-from ..gmrf.variances import variance_kind
+from ..gmrf.variances import variance_source
 from ..neighbours.build import WeightsLike, resolve
 from ..running.progress import stage
 from .boxcox import POWERS, check_positive
@@ -31,16 +31,16 @@ class Request:
     def fit(self, design: Design, *, relink: bool = False) -> tuple[Fitted, str | None]:
         """The fit, and the reason for its model if that was left to the tests."""
         with stage(0, 0.4, "Finding neighbours"):
-            car = self.options.model == "car"
-            linked = tuple(resolve(w, design.layer, design.rows, symmetric=car, relink=relink) for w in self.weights)
-        problem, reason = Problem(design, linked, self.options), None
+            mutual = self.options.kind.conditional
+            linked = tuple(resolve(w, design.layer, design.rows, symmetric=mutual, relink=relink) for w in self.weights)
+        problem, reason = Problem.of(design, linked, self.options), None
         if any(abs(a.matrix - b.matrix).max() < 1e-12 for i, a in enumerate(linked) for b in linked[:i]):
             raise InputError("Two of the `weights` are the same, so their λ cannot be told apart.")
         with stage(0.4, 1, "Fitting"):
             if self.options.model == "auto":
-                plain = problem.varied(options=replace(self.options, model="ols"))
+                plain = replace(problem, options=replace(self.options, model="ols"))
                 model, reason = choose_model(estimate(plain, self.powers)[0])
-                problem = problem.varied(options=replace(self.options, model=model))
+                problem = replace(problem, options=replace(self.options, model=model))
             fitted = Fitted(*estimate(problem, self.powers))
         warn_of_troubles(fitted)
         return fitted, reason
@@ -61,7 +61,7 @@ def make_request(
     """The keywords are those of `fit`."""
     if unknown := sorted(set(others) - set(Options.__dataclass_fields__)):
         raise InputError(f"A fit has no option {unknown[0]!r}.{suggestion(unknown[0], Options.__dataclass_fields__)}")
-    kind = variance_kind(variance, layer)
+    kind = variance_source(variance, layer)
     options = Options("sar" if model == "error" else model, variance=kind, **others)
     several = tuple(weights) if isinstance(weights, (list, tuple)) else (weights,)
     durbin = [durbin] if isinstance(durbin, str) and durbin else durbin
@@ -84,7 +84,8 @@ def make_request(
 
 
 def make_result(fitted: Fitted, notes: Sequence[str], reason: str | None = None) -> RegressionResult:
-    null = null_loglik(fitted.problem) if len(fitted.estimate.spatial) else fitted.estimate.loglik
+    found = fitted.estimate
+    null = null_loglik(fitted.problem) if found.has_likelihood and len(found.spatial) else found.loglik
     return RegressionResult(
         _parameters=tabulate(fitted),
         _notes=tuple(notes),

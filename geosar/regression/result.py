@@ -12,6 +12,7 @@ import pandas as pd
 from ..arrays import Array
 from ..data.layer import Layer, spread
 from ..errors import InputError, check_integer, check_number, check_word, collecting
+from ..gmrf.forms import Autoregression
 from ..neighbours.weights import Weights
 from ..output.figures import draw_map, draw_moran_scatter, draw_qq, new_figure
 from ..output.summary import Summary
@@ -21,7 +22,6 @@ from ..running.progress import Progress, job, stage
 from ..running.tasks import Seed, generator
 from . import wording
 from .checks import Checks
-from .forms import Autoregression
 from .impacts import impacts
 from .model import Fitted
 from .parameters import count_parameters
@@ -91,8 +91,7 @@ class RegressionResult(Result):
     ) -> pd.DataFrame:
         """Predict at new places, with intervals, on the response's own scale.
 
-        Returns `new` with `sar_pred`, `sar_lower`, `sar_upper` and `sar_far`, which marks places far from
-        every fitted one. After a Box–Cox transform, `sar_pred` is the centre transformed back: a median.
+        After a Box–Cox transform, `sar_pred` is the centre transformed back: a median.
 
         Parameters
         ----------
@@ -103,6 +102,11 @@ class RegressionResult(Result):
         method
             "local" adds the fitted neighbours' errors to the trend; "conditional" links old and new places
             in one graph and conditions on all fitted values; "trend" uses the predictors alone.
+
+        Returns
+        -------
+        GeoDataFrame
+            `new` with `sar_pred`, `sar_lower`, `sar_upper` and `sar_far`, which marks places far from every fitted one.
         """
         check_number("level", level, 0, 1)
         check_word("method", method, get_args(Method))
@@ -118,7 +122,13 @@ class RegressionResult(Result):
             return layer.with_fields(prediction_fields(design, result.prediction, lower, upper, result.attachment.far))
 
     def simulate(self, n: int = 1, *, seed: Seed = None) -> pd.DataFrame:
-        """Draw responses from the fitted model: a row for each draw, and a column for each feature."""
+        """Draw responses from the fitted model.
+
+        Returns
+        -------
+        DataFrame
+            A row for each draw, and a column for each feature.
+        """
         check_integer("n", n, 1)
         memory.require(64.0 * n * len(self._layer), f"{n:,} draws", "Draw fewer at a time.")
         problem = self._fitted.problem
@@ -193,8 +203,8 @@ class RegressionResult(Result):
     def _normal_field(self) -> Autoregression:
         if self.df is not None:
             raise InputError('Only normal errors have both forms. Fit with `errors="normal"`.')
-        field = self._fitted.field
-        return replace(field, matrix=field.matrix.copy(), variances=field.variances.copy())
+        form = self._fitted.form
+        return replace(form, matrix=form.matrix.copy(), variances=form.variances.copy())
 
     def _fields(self) -> dict[str, Array]:
         fitted, problem = self._fitted, self._fitted.problem
@@ -224,4 +234,5 @@ class RegressionResult(Result):
         }
 
     def _evidence(self) -> tuple[str, Array]:
-        return "a density", self._fitted.problem.design.y
+        kind = "a density" if self._fitted.estimate.has_likelihood else "absent (an estimator with no likelihood)"
+        return kind, self._fitted.problem.design.y

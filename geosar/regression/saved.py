@@ -2,9 +2,14 @@
 
 from __future__ import annotations
 
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
 from ..results.saved import DESIGN, GRAPH, RESULT, VARIANCE
 from ..results.schema import ARRAY, FLAG, NUMBER, TEXT, Key, Struct, by_name, optional, pair, several, word
-from .estimate import Estimate
+from .estimators.protocol import Estimate
 from .model import Fitted
 from .options import Options
 from .problem import Problem
@@ -24,14 +29,29 @@ _OPTIONS = Struct(
     estimate_range=FLAG,
 )
 
-_PROBLEM = Struct(Problem, design=DESIGN, weights=several(GRAPH), options=_OPTIONS, power=optional(NUMBER))
+_PROBLEM = Struct(Problem.of, design=DESIGN, weights=several(GRAPH), options=_OPTIONS, power=optional(NUMBER))
+
+
+def _others(estimate: Estimate) -> dict[str, tuple[float, float]]:
+    """Each with its standard error."""
+    return dict(zip(estimate.others, zip(estimate.others.values(), estimate.std_errors[-len(estimate.others) :])))
+
+
+def _estimate(*, covariance: Array, others: dict[str, tuple[float, float]], **rest: Any) -> Estimate:
+    """The first release's `covariance` ends before the `others`, of which it knew only the standard errors."""
+    size = len(rest["beta"]) + len(rest["spatial"])
+    if len(covariance) == size:
+        covariance = np.pad(covariance, (0, len(others)), constant_values=np.nan)
+        np.fill_diagonal(covariance[size:, size:], [error**2 for _, error in others.values()])
+    return Estimate(others={name: value for name, (value, _) in others.items()}, covariance=covariance, **rest)
+
 
 _ESTIMATE = Struct(
-    Estimate,
+    _estimate,
     beta=ARRAY,
     spatial=ARRAY,
     covariance=ARRAY,
-    others=by_name(pair(NUMBER)),
+    others=Key(by_name(pair(NUMBER)), _others),
     loglik=NUMBER,
     converged=FLAG,
     bounded=several(TEXT),

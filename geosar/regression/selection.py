@@ -11,13 +11,13 @@ import pandas as pd
 
 from ..data.design import Design, Missing
 from ..data.formula import Columns, Formula, read_formula
-from ..data.layer import Layer
+from ..data.layer import Layer, LayerLike
 from ..errors import InputError, check_number, check_word, collecting, warn
 from ..neighbours.build import WeightsLike, resolve
 from ..neighbours.rule import Rule
 from ..output.figures import SERIES, label, legend, new_figure
 from ..output.report import Reportable
-from ..output.summary import Summary
+from ..output.summary import Summary, of_selection
 from ..running.progress import Progress, job, stage
 from ..running.tasks import run_all
 from .boxcox import POWERS, check_positive
@@ -53,12 +53,11 @@ class Selection(Reportable):
         return self._steps.copy()
 
     def summary(self) -> Summary:
-        title, facts, tables, checks, warnings = self.best.summary()._parts
         ranking = self._table.set_index("weights")[["errors", "boxcox", "bic"]]
         steps = self._steps[self._steps["weights"] == ranking.index[0]].set_index("step").drop(columns="weights")
-        tables = {"Candidates": ranking, "Steps on the best weights": steps, **tables}
+        tables = {"Candidates": ranking, "Steps on the best weights": steps}
         caution = "The terms were chosen on these data, so their p-values are smaller than they should be."
-        return Summary.of(f"Model selection. Best: {title}", facts, tables, [caution, *checks], warnings)
+        return of_selection(self.best.summary(), tables, caution)
 
     def plot(self) -> Figure:
         """The BIC of each candidate, above the best."""
@@ -101,7 +100,7 @@ class Search:
             share = 0.15 / len(candidates)
             with collecting(quiet=True) as own, stage(i * share, (i + 1) * share, "Finding neighbours"):
                 linked.append(
-                    resolve(source, design.layer, design.rows, symmetric=plan.options.model == "car", relink=relink)
+                    resolve(source, design.layer, design.rows, symmetric=plan.options.kind.conditional, relink=relink)
                 )
                 notes.append(own)
         with stage(0.15, 1, "Searching"):
@@ -140,7 +139,7 @@ class Search:
 
 
 def select(
-    layer: Layer,
+    gdf: LayerLike,
     formula: str | None = None,
     *,
     y: Hashable = None,
@@ -163,6 +162,8 @@ def select(
 
     Parameters
     ----------
+    gdf
+        The GeoDataFrame. `gdf.sar.select(...)` passes it for you.
     formula, y, x, model, variance, shift, missing, progress
         As in `fit`. The formula is the largest model. Its intercept is never dropped, nor a part of an
         interaction that remains.
@@ -177,7 +178,29 @@ def select(
         A term stays if its p-value is below this.
     executor
         Any `concurrent.futures.Executor`, on which the candidates run.
+
+    Returns
+    -------
+    Selection
+        The `best` fit, the `table` of candidates and the `steps` taken.
+
+    Notes
+    -----
+    This is Algorithm 1 of [1]_. Candidates are ranked by BIC = k·log n − 2·log L, where L includes the Jacobian
+    of the Box–Cox transform.
+
+    References
+    ----------
+    .. [1] Kreuzer, Erhardt, Nagler and Czado (2017). Heavy tailed spatial autocorrelation models. arXiv:1707.03165.
+
+    Examples
+    --------
+    >>> columbus = geosar.datasets.load("columbus")
+    >>> choice = columbus.sar.select("CRIME ~ INC + HOVAL", weights=["queen", "knn"], powers=None)
+    >>> len(choice.table)
+    4
     """
+    layer = Layer.of(gdf)
     with job(progress) as notes:
         options = {"model": model, "weights": weights, "errors": errors, "variance": variance, "powers": powers}
         design, search = make_search(
@@ -228,14 +251,17 @@ def _several(candidates: Any) -> list[Any]:
 
 
 def nearest_candidate(k: int) -> Rule:
-    """The tSAR paper's kind of weights."""
+    """The kind of weights that Kreuzer and others (2017) choose among."""
     return Rule("knn", k, decay="inverse", automatic=True)
 
 
 def _ladder(design: Design) -> tuple[WeightsLike, ...]:
     n = len(design.rows)
     counts = [k for k in _LADDER if k <= n / 2] or [max(n // 3, 1)]
-    return (*map(nearest_candidate, counts), *["queen"] * (design.layer.places.dimension == 2 and _touching(design)))
+    return (
+        *map(nearest_candidate, counts),
+        *(["queen"] if design.layer.places.dimension == 2 and _touching(design) else []),
+    )
 
 
 def _touching(design: Design) -> bool:
@@ -253,7 +279,7 @@ def _row(name: str, fitted: Fitted) -> dict[str, Any]:
         "weights": name,
         "errors": problem.options.errors,
         "boxcox": problem.power,
-        "df": estimate.other("df"),
+        "df": estimate.others.get("df"),
         "loglik": estimate.loglik,
         "bic": bic(fitted),
         "formula": str(problem.design.formula),

@@ -1,4 +1,4 @@
-"""The tSAR paper's stepwise search (its Algorithm 1), on one set of weights."""
+"""The stepwise search of Kreuzer and others (2017, Algorithm 1), on one set of weights."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from ..diagnostics.specification import ChiSquare
 from ..errors import collecting
 from ..neighbours.graph import Graph
 from ..running.progress import stage
-from .estimate import Estimate
+from .estimators.protocol import Estimate
 from .model import Fitted
 from .options import Errors, Options
 from .parameters import count_parameters
@@ -50,7 +50,7 @@ class Path:
     def fitted(self, design: Design, weights: Graph, plan: Plan, distribution: Errors) -> Fitted:
         for step in self.steps[:-1]:
             design = design.without(step.weakest) if step.weakest else design
-        problem = Problem(design, (weights,), replace(plan.options, errors=distribution), self.steps[-1].power)
+        problem = Problem.of(design, (weights,), replace(plan.options, errors=distribution), self.steps[-1].power)
         return Fitted(problem, self.estimates[distribution])
 
 
@@ -67,7 +67,7 @@ def walk(shared: tuple[Design, list[Graph], Plan], candidate: int) -> Path:
         while True:
             with stage(len(steps) / most, (len(steps) + 1) / most):
                 problem, result = estimate(
-                    Problem(design, (weights[candidate],), plan.options), plan.powers, shared=True
+                    Problem.of(design, (weights[candidate],), plan.options), plan.powers, shared=True
                 )
             p_values = {term: _p_value(design, result, term) for term in design.droppable}
             weakest = max(p_values, key=lambda term: p_values[term], default=None)
@@ -79,7 +79,7 @@ def walk(shared: tuple[Design, list[Graph], Plan], candidate: int) -> Path:
             design = design.without(weakest)
         estimates = {}
         for distribution in plan.distributions:
-            refit = problem.varied(options=replace(plan.options, errors=distribution))
+            refit = replace(problem, options=replace(plan.options, errors=distribution))
             with stage(1 - 1 / most, 1):
                 estimates[distribution] = (
                     result if distribution == "normal" else estimate(refit, [problem.power], shared=True)[1]

@@ -16,11 +16,11 @@ from ..neighbours.graph import Graph
 from ..neighbours.linking import Linker
 from ..output.summary import p_clause
 from ..running.progress import stage
-from .estimate import Estimate
-from .nugget import search_with_nugget
+from .estimators import estimator_for
+from .estimators.protocol import Estimate
+from .estimators.search import loglik_bound
 from .options import Model
 from .problem import Problem
-from .search import loglik_bound, search
 
 Fit = tuple[Problem, Estimate]
 
@@ -31,7 +31,7 @@ _RANGE_STEP = 0.02  # in the log of the range
 def estimate(problem: Problem, powers: Sequence[float | None], *, shared: bool = False) -> Fit:
     """The fit at the best of these Box–Cox powers. All have as many parameters, so it has the best BIC too."""
     fits: list[Fit] = []
-    candidates = _computable([problem.varied(power=power) for power in powers])
+    candidates = _computable([replace(problem, power=power) for power in powers])
     with collecting(quiet=True):  # each power would repeat the warnings of the variances
         bounds = [loglik_bound(candidate) for candidate in candidates] if len(powers) > 1 else [np.inf]
         for done, i in enumerate(np.argsort(bounds, kind="stable")[::-1]):
@@ -48,10 +48,7 @@ def estimate(problem: Problem, powers: Sequence[float | None], *, shared: bool =
 def null_loglik(problem: Problem) -> float:
     """Of the same model with no spatial dependence: what the likelihood-ratio test compares with."""
     options = replace(problem.options, model="ols", nugget=False, robust=False, estimate_range=False)
-    null = problem.varied(options=options)
-    conditional = problem.weights[0].symmetriser if problem.options.model == "car" else 1.0
-    vars(null)["variances"] = problem.variances / conditional
-    return search(null).loglik
+    return _at_fixed_weights(replace(problem, options=options, given_variances=1 / problem.field.own_precision)).loglik
 
 
 def choose_model(problem: Problem) -> tuple[Model, str]:
@@ -92,7 +89,7 @@ def _computable(candidates: list[Problem]) -> list[Problem]:
 
 
 def _at_fixed_weights(problem: Problem, shared: bool = False) -> Estimate:
-    return search_with_nugget(problem) if problem.options.nugget else search(problem, shared=shared)
+    return estimator_for(problem.options).estimate(problem, shared=shared)
 
 
 def _with_range(problem: Problem) -> Fit:
@@ -110,7 +107,7 @@ def _with_range(problem: Problem) -> Fit:
     def at(log_range: float) -> Fit:
         linker = Linker(replace(weights.rule, scale=float(np.exp(log_range))), places)
         decayed = Graph(linker.decayed(links, places), linker.rule, places, weights.index)
-        candidate = replace(problem, weights=(decayed,))
+        candidate = Problem.of(problem.design, (decayed,), problem.options, problem.power)
         with stage(0, 0):
             return candidate, _at_fixed_weights(candidate)
 
@@ -122,17 +119,12 @@ def _with_range(problem: Problem) -> Fit:
     found = scipy.optimize.minimize_scalar(depth, bounds=bracket, method="bounded", options={"xatol": 1e-4}).x
     chosen, result = at(found)
     curvature = (depth(found + _RANGE_STEP) + depth(found - _RANGE_STEP) - 2 * depth(found)) / _RANGE_STEP**2
+    others, covariance = {**result.others, "range": float(np.exp(found))}, np.pad(result.covariance, (0, 1))
     if min(found - grid[0], grid[-1] - found) < 1e-2 or curvature <= 0:
-        others = {**result.others, "range": (np.exp(found), np.nan)}
-        return chosen, replace(result, others=others, bounded=(*result.bounded, "range"))
+        covariance[-1, :] = covariance[:, -1] = np.nan
+        return chosen, replace(result, others=others, covariance=covariance, bounded=(*result.bounded, "range"))
 
     # Every other estimate moves with the range, and so shares in its uncertainty.
-    up, down = at(found + _RANGE_STEP)[1], at(found - _RANGE_STEP)[1]
-    scale = 2 * _RANGE_STEP * np.sqrt(curvature)
-    drift = np.append(up.beta - down.beta, up.spatial - down.spatial) / scale
-    others = {
-        name: (value, float(np.hypot(error, (up.others[name][0] - down.others[name][0]) / scale)))
-        for name, (value, error) in result.others.items()
-    }
-    others["range"] = np.exp(found), np.exp(found) / np.sqrt(curvature)
-    return chosen, replace(result, others=others, covariance=result.covariance + np.outer(drift, drift))
+    slopes = (at(found + _RANGE_STEP)[1].values - at(found - _RANGE_STEP)[1].values) / (2 * _RANGE_STEP)
+    drift = np.append(slopes, others["range"]) / np.sqrt(curvature)
+    return chosen, replace(result, others=others, covariance=covariance + np.outer(drift, drift))

@@ -15,7 +15,7 @@ from ..arrays import Array
 from ..data.design import Design
 from ..data.layer import Layer, spread
 from ..errors import InputError, warn
-from ..output.report import Reportable
+from ..output.report import Mapped
 from ..output.summary import Summary, number
 from ..running.files import PathLike
 from .modelfile import write_model
@@ -60,7 +60,7 @@ class Parameter:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Result(Reportable):
+class Result(Mapped):
     """An immutable fitted model: what the results of every family have in common."""
 
     _FAMILY: ClassVar[str]
@@ -120,9 +120,9 @@ class Result(Reportable):
     def _layer(self) -> Layer:
         """The layer that was fitted."""
 
-    @abstractmethod
-    def _fields(self) -> dict[str, Array]:
-        """The `sar_` fields, over every row of the layer."""
+    def _predictor_columns(self) -> list[str]:
+        """The columns that `predict` reads."""
+        return []
 
     @abstractmethod
     def _figures(self) -> dict[str, Any]:
@@ -147,7 +147,8 @@ class Result(Reportable):
         parts = [
             f"{word} {figures[key]:.4f}" for key, word in criteria.items() if np.isfinite(figures.get(key, np.nan))
         ]
-        parts += [f"RMSE {number(figures['rmse'])}"] if "rmse" in figures else []
+        if "rmse" in figures:
+            parts.append(f"RMSE {number(figures['rmse'])}")
         facts = {**facts, **({"Fit": ", ".join(parts)} if parts else {})}
         tables = {"Estimates": self.tidy().dropna(axis=1, how="all"), **(tables or {})}
         return Summary.of(title, facts, tables, checks, self._notes)
@@ -161,12 +162,38 @@ class Result(Reportable):
         return next((p.estimate for p in self._parameters if p.name == name and p.role != "coefficient"), None)
 
 
+def fitted_layer(result: Result) -> Layer:
+    return result._layer
+
+
+def predictor_columns(result: Result) -> list[str]:
+    return result._predictor_columns()
+
+
 def rows_used(used: int, total: int) -> str:
     return f"{used:,}" if used == total else f"{used:,} of {total:,} ({total - used:,} left out)"
 
 
 def compare(*fits: Result) -> pd.DataFrame:
-    """Stack the `glance()` of several fits, and warn where their likelihoods cannot be compared."""
+    """Stack the `glance()` of several fits, and warn where their likelihoods cannot be compared.
+
+    Parameters
+    ----------
+    *fits
+        Fitted models, of any family.
+
+    Returns
+    -------
+    DataFrame
+        A row for each fit.
+
+    Examples
+    --------
+    >>> columbus = geosar.datasets.load("columbus")
+    >>> fits = [columbus.sar.fit("CRIME ~ INC", model=model) for model in ("sar", "lag")]
+    >>> list(geosar.compare(*fits)["model"])
+    ['sar', 'lag']
+    """
     if not fits or not all(isinstance(fit, Result) for fit in fits):
         raise InputError("compare() takes fitted models, as in compare(first, second).")
     kinds, values = zip(*(fit._evidence() for fit in fits))

@@ -14,7 +14,7 @@ from ..errors import InputError, check_integer, name_rows
 from ..running.tasks import Seed, generator
 
 
-def assign_folds(design: Design, folds: int | Hashable, blocks: int, seed: Seed) -> tuple[Array, list[object]]:
+def assign_folds(design: Design, folds: int | Hashable, blocks: int, seed: Seed) -> tuple[Array, Array]:
     """The fold of each complete row, from zero, and the folds' labels."""
     n = len(design.rows)
     if isinstance(folds, numbers.Real) or (isinstance(folds, str) and folds == "blocks"):
@@ -29,7 +29,7 @@ def assign_folds(design: Design, folds: int | Hashable, blocks: int, seed: Seed)
         fold[order] = (
             _blocks(places.points[order], size) if option == "blocks" else generator(seed).permutation(n) % size
         )
-        return fold, list(range(size))
+        return fold, np.arange(size).astype(object)
     layer = design.layer
     given = layer.lined_up(folds, "folds") if np.ndim(folds) == 1 else layer.column(folds)  # type: ignore[arg-type]
     fold, labels = pd.factorize(given.iloc[design.rows].to_numpy(dtype=object), sort=True)
@@ -37,7 +37,7 @@ def assign_folds(design: Design, folds: int | Hashable, blocks: int, seed: Seed)
         raise InputError(f"`folds` gives no fold to {name_rows(design.labels[fold < 0])}. Give every row one.")
     if len(labels) < 2:
         raise InputError("`folds` puts every row in one fold, and cross-validation needs two or more.")
-    return fold, list(labels)
+    return fold, np.asarray(labels, dtype=object)
 
 
 def _blocks(points: Array, size: int) -> Array:

@@ -11,11 +11,11 @@ import pandas as pd
 from ..arrays import Array
 from ..data.design import Design
 from ..data.layer import spread
-from ..diagnostics.specification import coverage_test
 from ..output.figures import BLUE, GREY, LIGHT, RED, draw_dots, label, legend, new_figure
-from ..output.report import Reportable
+from ..output.report import Mapped
 from ..output.summary import Summary, number, p_clause
 from ..results.result import rows_used
+from .scores import coverage_test
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class CrossValidation(Reportable):
+class CrossValidation(Mapped):
     """Predictions of each row by a model that did not see it, on the response's own scale."""
 
     _design: Design

@@ -56,9 +56,9 @@ class Autocorrelation(Algorithm):
     }
 
     def execute(self, run: Run) -> None:
-        import pandas as pd
 
-        from geosar.diagnostics.local import CLUSTERS, local_moran
+        from geosar.diagnostics.local import CLUSTERS, global_tests, local_moran
+        from geosar.output.report import fields_of
 
         from .. import styling
 
@@ -66,8 +66,8 @@ class Autocorrelation(Algorithm):
         with run.computing():
             options = run.options(FIELD, PERMUTATIONS, ALPHA, shared.MISSING, shared.SEED)
             local = local_moran(data.layer, weights=run.weights(data), **options)
-        run.write(OUTPUT, pd.DataFrame(local._columns), onto=data, style=styling.categorised("sar_clust", CLUSTERS))
-        for name, test in zip(("MORAN", "GEARY"), local._overall):
+        run.write(OUTPUT, fields_of(local), onto=data, style=styling.categorised("sar_clust", CLUSTERS))
+        for name, test in zip(("MORAN", "GEARY"), global_tests(local)):
             run.figures(
                 {
                     name: test.statistic,

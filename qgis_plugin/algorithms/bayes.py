@@ -146,10 +146,10 @@ class Bayes(Algorithm):
     }
 
     def execute(self, run: Run) -> None:
-        import pandas as pd
 
         from geosar.bayes.fit import fit_bayes
         from geosar.errors import check_number, warn
+        from geosar.output.report import fields_of
 
         from .. import styling
 
@@ -161,7 +161,7 @@ class Bayes(Algorithm):
             fields = shared.RESPONSE, shared.PREDICTORS, FAMILY, EXPOSURE, TRIALS, MODEL_TYPE, MISSING
             variance = run.value(VARIANCE_FIELD) or run.value(VARIANCE)
             fit = fit_bayes(data.layer, weights=run.weights(data), variance=variance, **run.options(*fields, *DETAILS))
-            table = pd.DataFrame(fit._fields(threshold))
+            table = fields_of(fit, threshold=threshold)
 
         shown = "sar_rr" if rates else "sar_fit"
         run.write(shared.OUTPUT, table, onto=data, style=styling.sequential(shown, table[shown]))

@@ -189,9 +189,11 @@ def _fit(run: Run, data: Input) -> tuple[Any, Any]:
 
 
 def _write_cells(run: Run, fit: Any, cells: Any, crs: Any) -> None:
+    from geosar.output.report import fields_of
+
     from .. import styling
 
-    table = cells.table.assign(**fit._fields())
+    table = cells.table.join(fields_of(fit))
     shapes = {"geometry": cells.places.geometry, "kind": "Polygon", "crs": crs}
     run.write(shared.OUTPUT, table, **shapes, style=styling.sequential("sar_fit", table["sar_fit"]))
     residuals = table[[*cells.table.columns, "sar_resid", "sar_stdres"]]

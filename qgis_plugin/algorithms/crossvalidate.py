@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from .. import regression, shared
 from ..algorithm import Algorithm
 from ..parameters import Field, Flag, Number, Sink
+from .fit import fit_options
 
 if TYPE_CHECKING:
     from ..reading import Input
@@ -72,9 +73,9 @@ class CrossValidate(Algorithm):
     }
 
     def execute(self, run: Run) -> None:
-        import pandas as pd
 
-        from geosar.regression.crossvalidation import cross_validate
+        from geosar.api import cross_validate
+        from geosar.output.report import fields_of
 
         from .. import styling
 
@@ -83,7 +84,7 @@ class CrossValidate(Algorithm):
         folds = run.value(FOLD_FIELD) or ("blocks" if run.value(BLOCKS) else run.value(FOLDS))
         with run.computing():
             result = cross_validate(data.layer, folds=folds, blocks=run.value(FOLDS), **options, **_model(run, data))
-        table = pd.DataFrame(result._fields())
+        table = fields_of(result)
         run.write(OUTPUT, table, onto=data, style=styling.diverging("sar_resid", table["sar_resid"]))
         run.write(COVERAGE, result.coverage.reset_index())
         held = {f"COVERAGE_{100 * level:g}": share for level, share in result.coverage["observed"].items()}
@@ -96,7 +97,7 @@ def _model(run: Run, data: Input) -> dict[str, Any]:
     from geosar.errors import InputError
     from geosar.neighbours.rule import Rule
 
-    options = regression.fit_options(run, data)
+    options = fit_options(run, data)
     if not run.value(SELECT):
         return options
     if run.value(regression.RINGS):

@@ -116,9 +116,9 @@ class Extremes(Algorithm):
     FIGURES = {"RHO": "ρ, the strength of dependence", "BIAS": "Bias that was subtracted", "NOBS": "Times used"}
 
     def execute(self, run: Run) -> None:
-        import pandas as pd
 
         from geosar.extremes.fit import fit_extremes
+        from geosar.output.report import fields_of
 
         from .. import styling
 
@@ -127,7 +127,7 @@ class Extremes(Algorithm):
         with run.computing():
             options = run.options(MARGINS, BOOTSTRAP, *DETAILS)
             fit = fit_extremes(data.layer, observations, weights=_weights(run, data), **options, **names)
-        table = pd.DataFrame(fit._fields())
+        table = fields_of(fit)
         shown = "sar_rl10y" if "sar_rl10y" in table else "sar_rl1k"
         style = styling.sequential(shown, table[shown])
         if raster is None:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from .. import regression, shared
 from ..algorithm import Algorithm
 from ..parameters import Sink
 
 if TYPE_CHECKING:
+    from ..reading import Input
     from ..run import Run
 
 IMPACTS = Sink(
@@ -50,6 +51,24 @@ class Fit(Algorithm):
         data = run.read()
         with run.computing():
             options = run.options(shared.RESPONSE, shared.PREDICTORS, shared.MISSING)
-            result = fit(data.layer, **options, **regression.fit_options(run, data))
+            result = fit(data.layer, **options, **fit_options(run, data))
         run.write(IMPACTS, result.impacts().rename_axis("term").reset_index())
         run.write_fit(result, data)
+
+
+def fit_options(run: Run, data: Input) -> dict[str, Any]:
+    power = run.value(regression.POWER)
+    return {
+        **run.options(regression.MODEL_TYPE, regression.ERRORS, *regression.PLAIN),
+        "weights": _rings(run, data) if run.value(regression.RINGS) else run.weights(data),
+        "variance": run.value(regression.VARIANCE_FIELD) or run.value(regression.VARIANCE),
+        "boxcox": run.value(regression.BOXCOX) if power is None else power,
+    }
+
+
+def _rings(run: Run, data: Input) -> list[Any]:
+    from geosar.errors import InputError
+
+    if (steps := run.value(shared.ORDER)) < 2:
+        raise InputError("With `ring=True`, `order` must be 2 or more.")
+    return [run.weights(data, order=step, ring=True) for step in range(1, steps + 1)]

@@ -42,8 +42,9 @@ class Predict(Algorithm):
     PARAMETERS = [MODEL, INPUT, LEVEL, regression.METHOD, shared.SEED, shared.OUTPUT]
 
     def execute(self, run: Run) -> None:
+        from geosar.api import load
         from geosar.errors import InputError
-        from geosar.loading import load
+        from geosar.results.result import fitted_layer, predictor_columns
 
         from .. import styling
 
@@ -52,7 +53,7 @@ class Predict(Algorithm):
             raise InputError(
                 "This is a model of extremes, which predicts no value. Use the tool for the risk of regions."
             )
-        data = run.read(INPUT, also=model._predictor_columns(), like=model._layer.places)
+        data = run.read(INPUT, also=predictor_columns(model), like=fitted_layer(model).places)
         options = run.options(LEVEL, regression.METHOD, shared.SEED)
         accepted = inspect.signature(model.predict).parameters
         with run.computing():

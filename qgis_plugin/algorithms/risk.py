@@ -63,15 +63,16 @@ class RegionRisk(Algorithm):
     FIGURES = {"PROBABILITY": "Highest chance of any region", "RETURN_PERIOD": "Shortest return period, in times"}
 
     def execute(self, run: Run) -> None:
+        from geosar.api import load
         from geosar.errors import InputError
-        from geosar.loading import load
+        from geosar.results.result import fitted_layer
 
         from .. import styling
 
         model = load(run.value(MODEL))
         if not hasattr(model, "risk"):
             raise InputError(f"This is not a model of extremes. Make one with “{Extremes.TITLE}”.")
-        data = run.read(INPUT, like=model._layer.places)
+        data = run.read(INPUT, like=fitted_layer(model).places)
         with run.computing():
             table = self._assess(run, model, data)
         run.write(OUTPUT, table, onto=data, style=styling.sequential("sar_prob", table["sar_prob"]))
@@ -82,9 +83,10 @@ class RegionRisk(Algorithm):
 
         from geosar.errors import collecting, listing, warn
         from geosar.extremes.regions import EmptyRegion
+        from geosar.results.result import fitted_layer
         from geosar.running.progress import stage
 
-        regions, options = data.layer.places.in_crs_of(model._layer.places), run.options(SITES, LEVEL)
+        regions, options = data.layer.places.in_crs_of(fitted_layer(model).places), run.options(SITES, LEVEL)
         rows: list[dict[str, Any]] = []
         for i, (shape, threshold) in enumerate(zip(regions.geometry, _thresholds(run, data))):
             row: dict[str, Any] = {"sar_sites": 0}

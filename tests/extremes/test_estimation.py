@@ -60,7 +60,7 @@ def test_rho_is_the_least_squares_one_for_any_weights(seed):
 
 
 def test_a_search_leaves_its_window(plain_fit):
-    model = Model.of(plain_fit.weights)
+    model = Model.of(plain_fit._weights)
     for start, truth in ((0.01, 0.999), (0.999, 0.2)):
         found = Window.around(model, start * model.bound).best(model.tpdm(truth * model.bound))
         assert found == pytest.approx(truth * model.bound, rel=1e-5)

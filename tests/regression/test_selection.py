@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import geosar
-from geosar.diagnostics.specification import coverage_test
-from geosar.regression.search import loglik_bound
+from geosar.regression.estimators.search import loglik_bound
+from geosar.validation.scores import coverage_test
 from tests.layers import grid, points, with_response
 
 POWERS = (-2, -1, -1 / 2, -1 / 3, 0, 1 / 3, 1 / 2, 1, 2)

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
-from ..arrays import Array, Sparse, csr, diagonal, entry_rows, identity, scale_rows, with_entries
+from ..arrays import Array, Sparse, csr, entry_rows, identity, scale_rows, with_entries
 from ..linalg.factor import triangular_root
-from ..neighbours.graph import Graph
-from .options import Options
+from .conditional import combine
+from .field import Field
+from .precision import KINDS
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,9 +28,8 @@ class Autoregression:
 
     def precision(self) -> Sparse:
         """The inverse of the covariance."""
-        rest = csr(identity(len(self.variances)) - self.matrix)
-        weighted = scale_rows(rest, 1 / self.variances)
-        return csr(rest.T @ weighted if self.form == "sar" else (weighted + weighted.T) / 2)
+        kind = KINDS[self.form]
+        return combine(kind.terms([self.matrix], 1 / self.variances), kind.coefficients(np.ones(1)))
 
     def to_car(self) -> Autoregression:
         """The one conditional form with this covariance."""
@@ -46,17 +45,14 @@ class Autoregression:
         return Autoregression("sar", _off_diagonal(-root), 1 / pivots)
 
 
-def autoregression(options: Options, weights: Sequence[Graph], spatial: Array, variances: Array) -> Autoregression:
-    """The field y − E(y) of a model, less any nugget. A lag and an error filter multiply."""
-    n, W = weights[0].n, weights[0].matrix
-    if options.model == "car":
-        root = np.sqrt(variances)
-        matrix = csr(spatial[0] * diagonal(root) @ W @ diagonal(1 / root))
-        return Autoregression("car", matrix, variances / np.asarray(weights[0].symmetriser))
-    rest = identity(n)
-    for lam, order in zip(spatial[int(options.has_lag) :], weights):
-        rest = rest - lam * order.matrix
-    rest = csr(rest @ (identity(n) - spatial[0] * W) if options.has_lag else rest)
+def autoregression(field: Field, lambdas: Array, rho: float, sigma2: float) -> Autoregression:
+    """The form in which a field was defined. A lag and an error filter multiply."""
+    n, variances = field.graph.n, sigma2 / field.own_precision
+    matrices = field.neighbours([graph.links for graph in field.graphs], field.variances)[0]
+    matrix = csr(sum((lam * each for lam, each in zip(lambdas, matrices)), Sparse((n, n))))
+    if not rho:
+        return Autoregression("car" if field.kind.conditional else "sar", matrix, variances)
+    rest = csr((identity(n) - matrix) @ (identity(n) - rho * field.graph.matrix))
     own = rest.diagonal()
     return Autoregression("sar", _off_diagonal(-scale_rows(rest, 1 / own)), variances / own**2)
 

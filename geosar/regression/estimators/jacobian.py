@@ -6,13 +6,13 @@ from typing import Protocol
 
 import numpy as np
 
-from ..arrays import Array, csr, identity
-from ..linalg.factor import Factoriser, log_determinant
-from ..linalg.logdet import MARGIN
-from ..linalg.newton import Derivatives, by_differences
-from ..linalg.ordering import dissect
-from ..running.progress import advance
-from .problem import Problem
+from ...arrays import Array, csr, identity
+from ...linalg.factor import Factoriser, log_determinant
+from ...linalg.logdet import MARGIN
+from ...linalg.newton import Derivatives, by_differences
+from ...linalg.ordering import dissect
+from ...running.progress import advance
+from ..problem import Problem
 
 
 class Jacobian(Protocol):
@@ -34,7 +34,7 @@ class Separable:
         options, weights = problem.options, problem.weights[0]
         size = options.has_lag + options.has_error
         self.curves = [weights.logdet.curve(wide=wide, shared=shared) for _ in range(size)]
-        self.share = 0.5 if options.model == "car" else 1.0
+        self.share = options.kind.filters / 2
         bounds = np.array([weights.logdet.bounds(wide=wide) for _ in range(size)]).reshape(-1, 2)
         self.lower, self.upper = (1 - MARGIN) * bounds.T
 

@@ -16,10 +16,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array
-from ..linalg.newton import Derivatives
-from .distributions import Shape
-from .problem import Problem
+from ...arrays import Array
+from ...linalg.newton import Derivatives
+from ..distributions import Shape
+from ..problem import Problem
 
 _SHAPE_STEP = 1e-4
 
@@ -34,6 +34,7 @@ class Likelihood:
         self.orders = len(problem.weights) if options.has_error else 0
         self.spatial = slice(self.p, self.linear + self.orders)
         self.scale = self.spatial.stop  # the place of log σ
+        self.size = self.scale + 1 + len(self.shape.names)
 
         self._origin, residuals = problem.least_squares
         self.unit = float(np.sqrt(residuals @ residuals / self.n))
@@ -46,12 +47,7 @@ class Likelihood:
         self._typical = float(np.exp(np.log(problem.variances).mean()))
         self.root = np.sqrt(problem.variances / self._typical)[:, None]
         self.constant = problem.transform.log_jacobian(problem.design.y) - self.n * np.log(self.unit)
-        if options.model == "car":
-            self.constant += 0.5 * np.log(self._conditional).sum()
-
-    @property
-    def _conditional(self) -> Array:
-        return np.asarray(self.problem.weights[0].symmetriser)
+        self.constant += 0.5 * np.log(options.kind.link_precision(problem.weights[0])).sum()
 
     def coefficients(self, theta: Array) -> tuple[Array, Array]:
         """β, and the derivative of (β, ρ, λ…) with respect to (γ, ρ, λ…)."""
@@ -70,7 +66,7 @@ class Likelihood:
         blocks = np.empty((1 + self.orders, *self.columns.shape))
         blocks[0] = self.columns
         for k in range(self.orders):
-            blocks[k + 1, :, : self.p] = self.problem.lagged_bases[k]
+            blocks[k + 1, :, : self.p] = self.problem.regressors.lagged_bases[k]
             blocks[k + 1, :, self.p :] = self.problem.weights[k].matrix @ self.columns[:, self.p :]
         blocks /= self.root
         return blocks
@@ -83,14 +79,8 @@ class Likelihood:
 
     @cached_property
     def grams(self) -> Array:
-        """Gᵢⱼ with εᵀε = Σ aᵢaⱼ cᵀGᵢⱼc. A CAR's uᵀD(I − λW)u is written in the same form."""
-        if self.problem.options.model == "car":
-            scaled = self.columns / self.root
-            weighted = scaled * self._conditional[:, None]
-            own, cross = weighted.T @ scaled, weighted.T @ (self.problem.W @ scaled) / 2
-            return np.array([[own, cross], [cross, 0 * own]])
-        grams = np.array([[left.T @ right for right in self.blocks] for left in self.blocks])
-        return (grams + grams.transpose(1, 0, 2, 3)) / 2
+        """Gᵢⱼ with εᵀε = Σ aᵢaⱼ cᵀGᵢⱼc."""
+        return self.problem.options.kind.grams(self.blocks, self.problem.weights[0])
 
     def gram(self, a: Array) -> Array:
         return np.einsum("...i,...j,ijkl->...kl", a, a, self.grams)

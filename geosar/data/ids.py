@@ -1,22 +1,54 @@
-"""Finding the features that the labels of a table, or of a region, stand for."""
+"""Finding the features that the ids of a weights file, a table or a region stand for."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+import re
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import Array
-from ..data.columns import label_of
-from ..data.layer import Layer
 from ..errors import InputError, count, listing, warn
-from ..neighbours.matching import match_ids, without_padding
+from .columns import label_of
+from .layer import Layer
 
 
-def site_labels(layer: Layer, id: Hashable) -> pd.Index:
+def layer_ids(layer: Layer, id: Hashable) -> pd.Index:
     return layer.index.to_flat_index() if id is None else pd.Index(layer.column(id))
+
+
+def match_ids(ids: Sequence[Any], layer: Layer, id: Hashable, owner: str, *, complete: bool = True) -> Array:
+    """The layer's row for each id: by column `id`, else by index label, else as row numbers from 0 or 1."""
+    labels = layer_ids(layer, id)
+    n, theirs = len(labels), pd.Index([label_of(item) for item in ids], dtype=object)
+    ours = pd.Index([label_of(item) for item in labels], dtype=object)
+    for spell in (str, _without_padding):
+        known, asked = ours.map(spell), theirs.map(spell)
+        if known.is_unique and asked.is_unique:
+            rows = known.get_indexer(asked)
+            if (rows >= 0).all() and (len(rows) == n or not complete):
+                return rows
+    if id is None and (len(theirs) == n or not complete) and theirs.str.fullmatch("[0-9]{1,12}").all():
+        numbers = np.array(theirs, dtype=np.int64)
+        first = int(numbers.max(initial=0) == n)
+        if len(set(numbers)) == len(numbers) and numbers.min(initial=first) >= first and numbers.max(initial=0) <= n:
+            if not (labels.dtype.kind in "iu" and (np.diff(labels) == 1).all()):
+                warn(f"The ids of {owner} are not the layer's labels, and were read as row numbers from {first}.")
+            return numbers - first
+    where = "the layer's index" if id is None else f"column {id!r}"
+    if not ours.is_unique:
+        repeats = listing(labels[ours.duplicated()].unique())
+        raise InputError(f"Ids must be distinct, but {where} repeats {repeats}. Name a column of ids in `id`.")
+    strangers, unlisted = theirs[~theirs.isin(ours)], labels[~ours.isin(theirs)]
+    faults = [f"{count(len(strangers), 'id')} not in the layer ({listing(strangers)})"] if len(strangers) > 0 else []
+    if len(unlisted) > 0:
+        faults.append(f"{count(len(unlisted), 'row')} not in the weights ({listing(unlisted)})")
+    raise InputError(
+        f"The ids of {owner} do not match {where}: {'; '.join(faults) or 'some repeat'}. Name the column that "
+        "holds them in `id`, or build the weights from this layer."
+    )
 
 
 def find(asked: Iterable[Any], labels: pd.Index) -> Array:
@@ -33,7 +65,7 @@ def find(asked: Iterable[Any], labels: pd.Index) -> Array:
 
 def match_sites(names: pd.Index, layer: Layer, id: Hashable, *, hint: str = "") -> Array:
     """The layer's row for each site that a table names, or −1, with a warning, where the layer lacks it."""
-    labels = site_labels(layer, id)
+    labels = layer_ids(layer, id)
     if names.to_flat_index().equals(labels):
         return np.arange(len(labels))
     if id is None and names.equals(pd.RangeIndex(len(labels))) and names.dtype.kind == "i":
@@ -68,4 +100,9 @@ def _spelt(label: Any) -> str:
 
 
 def _loose(label: str) -> str:
-    return without_padding(label).casefold()
+    return _without_padding(label).casefold()
+
+
+def _without_padding(label: str) -> str:
+    """So that 01001, 1001 and 1001.0 are one id."""
+    return re.sub(r"^0*(\d+)(\.0*)?$", r"\1", label)

@@ -1,0 +1,116 @@
+"""The public functions that serve every family, and so stand above them all."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from concurrent.futures import Executor
+from typing import Any
+
+from .data.formula import Columns, read_formula
+from .data.layer import Layer, LayerLike
+from .regression.holdout import make_learner
+from .regression.prediction import Method
+from .results.modelfile import read_model
+from .running.files import PathLike
+from .running.progress import Progress, job
+from .running.tasks import Seed
+from .validation.folds import assign_folds
+from .validation.result import CrossValidation
+from .validation.run import hold_out, read_levels
+
+
+def load(path: PathLike) -> Any:
+    """Open a model that `.save()` or the QGIS plugin wrote. No code in the file is run.
+
+    Parameters
+    ----------
+    path
+        A model file of this release or of any earlier one.
+
+    Returns
+    -------
+    Result
+        The fit, of the class that it had when it was saved.
+
+    Examples
+    --------
+    >>> geosar.datasets.load("columbus").sar.fit("CRIME ~ INC").save("crime.geosar")
+    >>> geosar.load("crime.geosar").nobs
+    49
+    """
+    return read_model(path)
+
+
+def cross_validate(
+    gdf: LayerLike,
+    formula: str | None = None,
+    *,
+    y: Hashable = None,
+    x: Columns = None,
+    folds: int | Hashable = 10,
+    blocks: int = 10,
+    levels: Sequence[float] = (0.9, 0.95, 0.99),
+    method: Method = "local",
+    select: bool = False,
+    seed: Seed = None,
+    executor: Executor | None = None,
+    progress: Progress = None,
+    **fit_options: Any,
+) -> CrossValidation:
+    """Predict each row from a model that did not see it, and test the coverage of the intervals.
+
+    Each fold's weights, variances, transform and selection come from its training rows alone.
+
+    Parameters
+    ----------
+    gdf, formula, y, x, progress
+        As in `fit`.
+    folds, blocks
+        A number of random folds; a column of fold labels; or "blocks", for `blocks` compact regions,
+        which tests prediction far from the data.
+    levels
+        The levels of the intervals.
+    method
+        How to predict: "local", "conditional" or "trend".
+    select
+        Run `select` inside each fold.
+    seed
+        For the random folds.
+    executor
+        Any `concurrent.futures.Executor`, on which the folds run.
+    **fit_options
+        The options of `fit` or, with `select=True`, of `select`.
+
+    Returns
+    -------
+    CrossValidation
+        The held-out predictions, with their `rmse`, `mae` and `coverage`.
+
+    Notes
+    -----
+    With m misses among n rows at level p, coverage is tested by the binomial likelihood ratio
+    2·[m·log(m / (n(1 − p))) + (n − m)·log((n − m) / (np))], against χ² with one degree of freedom [1]_.
+
+    References
+    ----------
+    .. [1] Kupiec (1995). Techniques for verifying the accuracy of risk measurement models. Journal of Derivatives 3.
+
+    Examples
+    --------
+    >>> columbus = geosar.datasets.load("columbus")
+    >>> check = columbus.sar.cross_validate("CRIME ~ INC", folds=5, seed=1)
+    >>> list(check.coverage.index)
+    [0.9, 0.95, 0.99]
+    """
+    layer, levels = Layer.of(gdf), read_levels(levels)
+    with job(progress) as notes:
+        design, learner = make_learner(layer, read_formula(layer, formula, y, x), method, select, fit_options)
+        fold, labels = assign_folds(design, folds, blocks, seed)
+        prediction, intervals, models = hold_out(design, learner, fold, labels, levels, executor)
+        kind = "spatial blocks" if folds is not None and str(folds) == "blocks" else "folds"
+        facts = {
+            "Formula": f"{design.formula} (terms selected inside each fold)" if select else str(design.formula),
+            "Model": models,
+            "Method": f"{len(labels)} {kind}, {method} prediction",
+        }
+        return CrossValidation(design, labels[fold], prediction, intervals, facts, tuple(notes))

@@ -1,0 +1,17 @@
+"""The estimators of a regression, a file each. `likelihood`, `jacobian` and `search` are what they share."""
+
+from __future__ import annotations
+
+from ..options import Options
+from .gls import GeneralisedLeastSquares
+from .marginal import MarginalLikelihood
+from .ml import HeavyTailedLikelihood, NormalLikelihood
+from .protocol import Estimator
+
+
+def estimator_for(options: Options) -> Estimator:
+    if options.nugget:
+        return MarginalLikelihood()
+    if options.estimator == "gls":
+        return GeneralisedLeastSquares()
+    return NormalLikelihood() if options.errors == "normal" else HeavyTailedLikelihood()
