@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
+from typing import Literal
 
 from ..data.design import Missing
 from ..data.formula import Columns, read_formula
 from ..data.layer import Layer, LayerLike
+from ..errors import check_word
 from ..neighbours.build import WeightsLike
 from ..running.progress import Progress, job, stage
 from ..running.tasks import Seed, generator
 from ..running.threads import single_threaded_blas
-from .innovations import Innovation
+from .dispersion import choose_innovation
+from .innovations import DISTRIBUTIONS, Innovation
 from .options import DIRECTIONS, Direction, Options, Origin
 from .problem import make_problem
 from .result import CountResult, make_result
@@ -23,7 +26,7 @@ def fit_counts(
     *,
     y: Hashable = None,
     x: Columns = None,
-    innovation: Innovation = "poisson",
+    innovation: Innovation | Literal["auto"] = "poisson",
     directions: Direction | Sequence[Direction] = DIRECTIONS,
     shared: bool = False,
     origin: Origin = "northwest",
@@ -49,7 +52,8 @@ def fit_counts(
         The count's column and the predictors' columns, in place of a formula.
     innovation
         "poisson"; "negbin" (negative binomial), "pig" (Poisson-inverse Gaussian) or "lindley" (Poisson-Lindley)
-        for counts that vary more; or "cmp" (COM-Poisson) for counts that vary more or less.
+        for counts that vary more; or "cmp" (COM-Poisson) for counts that vary more or less. "auto" chooses by AIC,
+        and suits real counts, which mostly vary more than Poisson ones.
     directions
         Any of "vertical", "horizontal" and "diagonal", or none. Every subset is fitted to the same cells.
     shared
@@ -95,7 +99,9 @@ def fit_counts(
     ['alpha']
     """
     layer = Layer.of(gdf)
-    options, rng = Options.read(innovation, directions, shared, origin), generator(seed)
+    check_word("innovation", innovation, [*DISTRIBUTIONS, "auto"])
+    choose = innovation == "auto"
+    options, rng = Options.read("poisson" if choose else innovation, directions, shared, origin), generator(seed)
     with job(progress) as notes, single_threaded_blas():
         with stage(0, 0.2, "Finding neighbours"):
             problem = make_problem(
@@ -109,6 +115,6 @@ def fit_counts(
                 missing=missing,
             )
         with stage(0.2, 0.85, "Fitting"):
-            estimate = problem.solve()
+            problem, estimate, reason = choose_innovation(problem) if choose else (problem, problem.solve(), None)
         with stage(0.85, 1, "Testing"):
-            return make_result(problem, estimate, notes, rng)
+            return make_result(problem, estimate, notes, rng, reason)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import count, listing, name_rows, warn
 from ..results.result import Parameter
 from .estimation import Estimate
@@ -24,6 +25,20 @@ def tabulate(fitted: Fitted, estimate: Estimate) -> tuple[Parameter, ...]:
         slope = fitted.problem.options.distribution.dispersion(fitted.shape)[1]
         rows.append(Parameter.positive("dispersion", fitted.dispersion, slope * errors[owner == 1][0]))
     return tuple(rows)
+
+
+def covariance(fitted: Fitted, estimate: Estimate) -> Array:
+    """Of the rows of `tabulate`, by the delta method."""
+    owner, unit = estimate.owner, np.eye(len(estimate.owner))
+    averages = [_average_slopes(fitted, i) @ unit[owner == i + 2] for i in range(len(fitted.thinning)) if fitted.varies]
+    slopes = np.vstack([unit[owner == 0], *averages, unit[owner > 1]])
+    if fitted.dispersion is not None:
+        slope = fitted.problem.options.distribution.dispersion(fitted.shape)[1]
+        slopes = np.vstack([slopes, slope * unit[owner == 1]])
+    mapped = slopes @ np.nan_to_num(estimate.covariance) @ slopes.T
+    unknown = slopes[:, np.isnan(np.diagonal(estimate.covariance))].any(axis=1)
+    mapped[unknown] = mapped[:, unknown] = np.nan
+    return mapped
 
 
 def warn_of_troubles(fitted: Fitted, estimate: Estimate) -> None:
@@ -90,7 +105,12 @@ def _names(problem: Problem) -> list[str]:
 
 def _average(fitted: Fitted, estimate: Estimate, which: int) -> Parameter:
     """With its error by the delta method."""
-    alpha, own = fitted.cells.alphas[which], estimate.owner == which + 2
-    slopes = (alpha * (1 - alpha)) @ fitted.problem.sample.Z / len(alpha)
+    slopes, own = _average_slopes(fitted, which), estimate.owner == which + 2
     error = np.sqrt(np.maximum(slopes @ estimate.covariance[np.ix_(own, own)] @ slopes, 0))
-    return Parameter.wald(fitted.problem.options.names[which], "spatial", alpha.mean(), error)
+    return Parameter.wald(fitted.problem.options.names[which], "spatial", fitted.cells.alphas[which].mean(), error)
+
+
+def _average_slopes(fitted: Fitted, which: int) -> Array:
+    """Of an average α, against the coefficients of its logit."""
+    alpha = fitted.cells.alphas[which]
+    return (alpha * (1 - alpha)) @ fitted.problem.sample.Z / len(alpha)

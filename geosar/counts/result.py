@@ -22,9 +22,10 @@ from ..running.progress import Progress, job, stage
 from ..running.tasks import Seed, generator
 from . import moments, prediction, wording
 from .checks import LEVEL, Checks, aside
+from .dispersion import warn_if_overdispersed
 from .estimation import Estimate
 from .model import Fitted
-from .parameters import tabulate, warn_of_troubles
+from .parameters import covariance, tabulate, warn_of_troubles
 from .plots import draw_envelope, draw_outside
 from .prediction import Method
 from .problem import Problem
@@ -52,6 +53,8 @@ class CountResult(Result):
     _penalty: float  # the number of parameters, or its equivalent in a pseudo-likelihood
     _null_loglik: float
     _seed: int  # of the residuals, and of whatever else is shown without a seed of its own
+    _reason: str | None = None  # why innovation="auto" chose as it did
+    _found: Estimate | None = None  # a model file holds the estimates without their covariance
 
     @property
     def innovation(self) -> str:
@@ -169,7 +172,8 @@ class CountResult(Result):
             tables["Autocorrelation of the counts, by horizontal lag"] = square.apply(
                 lambda lag: lag.map("{:.3f}".format)
             )
-        return self._summarise(wording.title(problem), wording.facts(problem), self._checks.sentences(), tables)
+        checks = ([self._reason] if self._reason else []) + self._checks.sentences()
+        return self._summarise(wording.title(problem), wording.facts(problem), checks, tables)
 
     def plot(self) -> Figure:
         """Maps of the counts, the fitted means, the quantile residuals and the counts outside their intervals; a Q-Q
@@ -214,6 +218,14 @@ class CountResult(Result):
 
     def _generator(self, seed: Seed) -> np.random.Generator:
         return generator(self._seed + 1 if seed is None else seed)
+
+    @cached_property
+    def _estimate(self) -> Estimate:
+        with aside():
+            return self._found or self._problem.solve()
+
+    def _covariance(self) -> Array:
+        return covariance(self._fitted, self._estimate)
 
     @cached_property
     def _checks(self) -> Checks:
@@ -265,10 +277,13 @@ class CountResult(Result):
         return "a probability of counts" if self.weights is None else "a pseudo-likelihood", self._problem.sample.counts
 
 
-def make_result(problem: Problem, estimate: Estimate, notes: list[str], rng: np.random.Generator) -> CountResult:
+def make_result(
+    problem: Problem, estimate: Estimate, notes: list[str], rng: np.random.Generator, reason: str | None = None
+) -> CountResult:
     """Issues the fit's warnings, which `notes` gathers."""
     fitted = Fitted.of(problem, estimate)
     warn_of_troubles(fitted, estimate)
+    warn_if_overdispersed(fitted)
     return CountResult(
         _parameters=tabulate(fitted, estimate),
         _converged=estimate.converged,
@@ -278,4 +293,6 @@ def make_result(problem: Problem, estimate: Estimate, notes: list[str], rng: np.
         _null_loglik=problem.null_loglik(),
         _seed=int(rng.integers(2**31)),
         _notes=tuple(notes),
+        _reason=reason,
+        _found=estimate,
     )

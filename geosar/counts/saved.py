@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ..data.lattice import Lattice
 from ..results.saved import DESIGN, GRAPH, RESULT
-from ..results.schema import ARRAY, FLAG, INTEGER, NUMBER, Key, Struct, optional, several, word
+from ..results.schema import ARRAY, FLAG, INTEGER, NUMBER, TEXT, Key, Struct, optional, several, word
 from .model import Fitted
 from .options import Options
 from .problem import Predictors, Problem
@@ -39,4 +39,5 @@ MODEL = Struct(
     penalty=Key(NUMBER, "_penalty"),
     null_loglik=Key(NUMBER, "_null_loglik"),
     seed=Key(INTEGER, "_seed"),
+    reason=Key(optional(TEXT), "_reason", since=2, default=None),
 )

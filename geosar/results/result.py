@@ -96,6 +96,12 @@ class Result(Mapped):
         rows = [[getattr(p, column) for column in _TIDY] for p in self._parameters]
         return pd.DataFrame(rows, index=names, columns=_TIDY, dtype=float)
 
+    @property
+    def covariance(self) -> pd.DataFrame:
+        """The covariance of the estimates, with a row and a column for each row of `tidy()`. NaN is not known."""
+        names = self.tidy().index
+        return pd.DataFrame(self._covariance(), index=names, columns=names, copy=True)
+
     def glance(self) -> pd.DataFrame:
         """One row of fit figures. Every model has the same columns, with NaN where one does not apply."""
         figures = {p.name: p.estimate for p in self._parameters if p.role != "coefficient"}
@@ -123,6 +129,11 @@ class Result(Mapped):
     def _predictor_columns(self) -> list[str]:
         """The columns that `predict` reads."""
         return []
+
+    def _covariance(self) -> Array:
+        """In the order of the parameters. A family that knows more than the standard errors overrides this."""
+        variances = np.square([p.std_error for p in self._parameters])
+        return np.where(np.eye(len(variances), dtype=bool), variances, np.nan)
 
     @abstractmethod
     def _figures(self) -> dict[str, Any]:

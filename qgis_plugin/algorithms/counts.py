@@ -38,6 +38,7 @@ INNOVATION = Choice(
         "lindley": "Poisson-Lindley: clustered, by a fixed amount",
         "cmp": "COM-Poisson: more even than chance, or less",
         "pig": "Poisson-inverse Gaussian: a few very high counts",
+        "auto": "Automatic: the spread that fits best (recommended)",
     },
 )
 SELECT = Flag(
@@ -82,8 +83,8 @@ class Counts(Algorithm):
     in three neighbouring cells, plus a part of its own, which the predictors explain.
 
     Give a grid and its <b>count field</b>, or points and a <b>cell size</b>. For districts or other irregular
-    places, choose their <b>Neighbours</b>, under the advanced parameters. Most real counts are clustered, and
-    need the negative binomial <b>spread</b>: the report says when.
+    places, choose their <b>Neighbours</b>, under the advanced parameters. Most real counts are clustered, so
+    set their <b>spread</b> to Automatic. A Poisson fit warns when it is too narrow.
 
     <b>Predictions</b> has the expected count given the neighbours (sar_fit), its 95% interval (sar_lower,
     sar_upper), a 1 where the count lies outside it (sar_out), and a residual that is standard normal if the

@@ -47,6 +47,7 @@ def assert_agrees(run, fit):
         ),
         ({"INNOVATION": 4, "ALPHA_PREDICTORS": ["x"]}, {"innovation": "pig", "alpha_x": "x"}),
         ({"INNOVATION": 2, "WEIGHTS": "Touching along"}, {"innovation": "lindley", "weights": "rook"}),
+        ({"INNOVATION": 5}, {"innovation": "auto"}),
         ({"WEIGHTS": 6}, {}),  # scripts choose the grid by this position
     ],
 )
