@@ -31,8 +31,13 @@ def lagrange_multipliers(y: Array, basis: Basis, matrix: Sparse) -> dict[str, Ch
     trace = matrix.data @ matrix.data + matrix.multiply(matrix.T).sum()  # tr(WᵀW + WW)
     lagged_trend = basis.project(matrix @ (y - residuals))[1]
     error = residuals @ (matrix @ residuals) / variance
-    lag = error + residuals @ lagged_trend / variance
-    excess = lagged_trend @ lagged_trend / variance
+    return multiplier_tests(
+        error, error + residuals @ lagged_trend / variance, trace, lagged_trend @ lagged_trend / variance
+    )
+
+
+def multiplier_tests(error: float, lag: float, trace: float, excess: float) -> dict[str, ChiSquare]:
+    """From the scores of λ and ρ. `trace` is their covariance and λ's variance; ρ's is greater by `excess`."""
     total, separable = excess + trace, excess if excess > 1e-10 * trace else np.nan
     robust_lag = (lag - error) ** 2 / separable
     return {

@@ -24,6 +24,8 @@ from .variances import RelativeVariances
 class Field:
     """`graphs` has one member, except in a field of higher order. `variances` is the diagonal of V.
 
+    The graphs before `first_error` play no part in Q(λ): they serve a lag that has weights of its own.
+
     An intrinsic field sums to zero in each `group`: a component with a link and a `known` response. Its other
     features, the islands among them, are independent.
     """
@@ -32,6 +34,7 @@ class Field:
     graphs: tuple[Graph, ...]
     variances: Array
     known: Array | None = None
+    first_error: int = 0
 
     @property
     def graph(self) -> Graph:
@@ -59,14 +62,15 @@ class Field:
 
     def neighbours(self, links: Sequence[Sparse], variances: Array) -> tuple[list[Sparse], Array]:
         """For places with these links and V: each Nₖ and v, such that their z is about ΣλₖNₖz, with variance σ²v."""
-        each = [self.kind.neighbours(graph, own, variances, self.variances) for graph, own in zip(self.graphs, links)]
+        pairs = list(zip(self.graphs, links))[self.first_error :]
+        each = [self.kind.neighbours(graph, own, variances, self.variances) for graph, own in pairs]
         return [matrix for matrix, _ in each], each[0][1]
 
     def joined(self, attachments: Sequence[Attachment], variances: Array, rule: RelativeVariances) -> Field:
         """Over our places and then the attached ones, which have this V."""
         graphs = tuple(averaging(each.joined) if self.kind.intrinsic else each.joined for each in attachments)
         variances = rule.in_one_graph(graphs[0].links, np.append(self.variances, variances))
-        return Field(self.kind, graphs, variances, np.arange(graphs[0].n) < self.graph.n)
+        return Field(self.kind, graphs, variances, np.arange(graphs[0].n) < self.graph.n, self.first_error)
 
     def conditional(self, unknown: Array) -> Conditional:
         return Conditional(self.terms, unknown, self.graph.places.box_centres)

@@ -31,7 +31,7 @@ class Checks:
 
     @cached_property
     def moran(self) -> Autocorrelation:
-        return global_test("Moran's I", self._fitted.standardised, self._problem.weights[0])
+        return global_test("Moran's I", self._fitted.standardised, self._problem.error_weights[0])
 
     @cached_property
     def multipliers(self) -> dict[str, ChiSquare]:
@@ -41,9 +41,7 @@ class Checks:
     def heteroskedasticity(self) -> ChiSquare:
         """Against the predictors as the error filter leaves them, as in spatialreg."""
         problem = self._problem
-        filtered = problem.basis.matrix - sum(
-            lam * X for lam, X in zip(self._fitted.lambdas, problem.regressors.lagged_bases)
-        )
+        filtered = problem.basis.matrix - sum(lam * X for lam, X in zip(self._fitted.lambdas, problem.lagged_bases))
         return breusch_pagan(self._fitted.standardised, filtered[:, int(problem.design.formula.intercept) :])
 
     @cached_property

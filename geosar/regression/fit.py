@@ -52,7 +52,8 @@ def fit(
         "auto", which chooses among "ols", "sar" and "lag" by Lagrange multiplier tests.
     weights
         A `Weights`, a source word such as "knn", a file, or a libpysal or scipy object. A list of them
-        gives a higher-order SAR, with a λ for each.
+        gives a higher-order SAR, with a λ for each. For "sac", a list of two gives the weights of the lag,
+        and then those of the errors.
     errors, df
         "normal", "t" or "skew-t". The degrees of freedom are estimated unless `df` fixes them.
     estimator

@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from ..errors import warn
+from ..estimation.protocol import spatial_names
+from ..estimation.troubles import warn_of_estimate
 from ..results.result import Parameter
-from .estimators.protocol import spatial_names
 from .model import Fitted
 
 
@@ -48,26 +49,4 @@ def warn_of_troubles(fitted: Fitted) -> None:
             "The rows of these weights have different sums, so after a Box–Cox transform rho depends on the "
             'response\'s unit, and may be pulled to zero. Use `standardize=True` and `islands="connect"`.'
         )
-    if not estimate.converged:
-        warn("The search for the maximum did not converge, so the estimates cannot be trusted. Try a simpler model.")
-    values = dict(zip(spatial_names(problem.options.has_lag, len(estimate.spatial)), estimate.spatial))
-    values |= estimate.others
-    for name in estimate.bounded:
-        warn(f"The estimate of {name}, {values[name]:.6g}, is at its bound. {_meaning(name, values[name])}")
-    if estimate.converged and not estimate.bounded and np.isnan(estimate.std_errors[: -len(estimate.others)]).any():
-        warn("The likelihood is flat in some direction, so some standard errors are unknown. Try a simpler model.")
-
-
-def _meaning(name: str, value: float) -> str:
-    if name == "df":
-        light = "The tails are lighter than that, and normal errors may do."
-        return light if value > 10 else "The tails are heavier still: look for outliers, or try `boxcox`."
-    meanings = {
-        "skew": "The errors are one-sided: try `boxcox`.",
-        "sigma2": "Most residuals are exactly zero, as when many responses are equal.",
-        "nugget": "The data cannot tell independent noise from the spatial error.",
-        "range": "The data do not say how fast the dependence decays.",
-    }
-    return meanings.get(
-        name, "Its test and interval do not hold there. A trend may be missing, or the weights may not suit."
-    )
+    warn_of_estimate(estimate, problem.options.has_lag)

@@ -9,8 +9,7 @@ import numpy as np
 
 from ..arrays import Array, Sparse, row_sums
 from ..data.design import Design, check_estimable, check_inexact
-from ..data.encoding import INTERCEPT
-from ..errors import InputError
+from ..estimation.durbin import lagged_columns, names_with_lags
 from ..gmrf.field import Field
 from ..gmrf.variances import RelativeVariances
 from ..linalg.basis import Basis
@@ -29,22 +28,16 @@ class Regressors:
 
     @cached_property
     def lagged(self) -> list[int]:
-        """The columns that have a Durbin term. The intercept has one only where rows have different sums."""
-        own_sums = not self.weights[0].standardized and np.ptp(row_sums(self.weights[0].matrix)) > 0
-        return [
-            i for i, term in enumerate(self.design.terms) if term in self.durbin and (term != INTERCEPT or own_sums)
-        ]
+        return lagged_columns(self.design, self.weights[0], self.durbin)
 
     @property
     def names(self) -> list[str]:
-        return [*self.design.names, *(f"W_{self.design.names[i]}" for i in self.lagged)]
+        return names_with_lags(self.design, self.lagged)
 
     @cached_property
     def X(self) -> Array:
         if not self.lagged:
             return self.design.X
-        if clash := set(self.design.names) & set(self.names[len(self.design.names) :]):
-            raise InputError(f"{clash.pop()!r} is the name of a predictor and of a Durbin term. Rename the column.")
         X = np.hstack([self.design.X, self.weights[0].matrix @ self.design.X[:, self.lagged]])
         check_estimable(X, self.names)
         return X
@@ -69,7 +62,7 @@ class Problem:
 
     @classmethod
     def of(cls, design: Design, weights: tuple[Graph, ...], options: Options, power: float | None = None) -> Problem:
-        """`weights` has one member, except in a higher-order SAR."""
+        """`weights` has one member, except in a higher-order SAR, or where the lag and the errors have their own."""
         return cls(Regressors(design, weights, options.durbin), options, power)
 
     @property
@@ -79,6 +72,20 @@ class Problem:
     @property
     def weights(self) -> tuple[Graph, ...]:
         return self.regressors.weights
+
+    @property
+    def first_error(self) -> int:
+        """Where the errors' weights start. A combined model with two sets has those of its lag first."""
+        return len(self.weights) - 1 if self.options.has_lag else 0
+
+    @property
+    def error_weights(self) -> tuple[Graph, ...]:
+        return self.weights[self.first_error :]
+
+    @property
+    def lagged_bases(self) -> list[Array]:
+        """The basis times each of the errors' weights."""
+        return self.regressors.lagged_bases[self.first_error :]
 
     @property
     def n(self) -> int:
@@ -144,4 +151,4 @@ class Problem:
     @cached_property
     def field(self) -> Field:
         """Of the errors u = y − ρWy − Xβ."""
-        return Field(self.options.kind, self.weights, self.variances)
+        return Field(self.options.kind, self.weights, self.variances, first_error=self.first_error)

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
+from itertools import combinations
 from typing import Any, Literal
 
 from ..data.design import Design, Missing, make_design
 from ..data.formula import Formula
 from ..data.layer import Layer
-from ..errors import InputError, check_number, listing, suggestion
+from ..errors import InputError, check_number, suggestion
+from ..estimation.durbin import durbin_terms, read_durbin
 from ..gmrf.variances import variance_source
 from ..neighbours.build import WeightsLike, resolve
 from ..running.progress import stage
@@ -34,7 +36,7 @@ class Request:
             mutual = self.options.kind.conditional
             linked = tuple(resolve(w, design.layer, design.rows, symmetric=mutual, relink=relink) for w in self.weights)
         problem, reason = Problem.of(design, linked, self.options), None
-        if any(abs(a.matrix - b.matrix).max() < 1e-12 for i, a in enumerate(linked) for b in linked[:i]):
+        if any(abs(a.matrix - b.matrix).max() < 1e-12 for a, b in combinations(problem.error_weights, 2)):
             raise InputError("Two of the `weights` are the same, so their λ cannot be told apart.")
         with stage(0.4, 1, "Fitting"):
             if self.options.model == "auto":
@@ -64,13 +66,14 @@ def make_request(
     kind = variance_source(variance, layer)
     options = Options("sar" if model == "error" else model, variance=kind, **others)
     several = tuple(weights) if isinstance(weights, (list, tuple)) else (weights,)
-    durbin = [durbin] if isinstance(durbin, str) and durbin else durbin
-    durbin = [str(term) for term in durbin] if isinstance(durbin, Iterable) else bool(durbin)
-    higher_order = options.model == "sar" and not (options.nugget or options.estimate_range or durbin)
-    if len(several) != 1 and not (several and higher_order):
+    durbin = read_durbin(durbin)
+    higher_order = options.model == "sar" and not (options.nugget or durbin)
+    one_each = options.model == "sac" and len(several) == 2
+    if len(several) != 1 and not (several and (higher_order or one_each) and not options.estimate_range):
         raise InputError(
             'Several sets of `weights` make a higher-order SAR, with a λ for each. It needs `model="sar"`, and no '
-            "nugget, range or Durbin terms. To choose one set among them, run a selection."
+            'nugget, range or Durbin terms. `model="sac"` takes two sets, for its lag and its errors, and no range. '
+            "To choose one set among them, run a selection."
         )
     if boxcox is None and options.shift:
         raise InputError("`shift` is added before a Box–Cox transform, so it needs `boxcox`.")
@@ -80,7 +83,7 @@ def make_request(
     if boxcox is not None:
         check_positive(design, options.shift)
     powers = POWERS if boxcox == "auto" else (None if boxcox is None else float(boxcox),)
-    return design, Request(replace(options, durbin=_durbin_terms(design, durbin)), several, powers)
+    return design, Request(replace(options, durbin=durbin_terms(design, durbin)), several, powers)
 
 
 def make_result(fitted: Fitted, notes: Sequence[str], reason: str | None = None) -> RegressionResult:
@@ -94,20 +97,3 @@ def make_result(fitted: Fitted, notes: Sequence[str], reason: str | None = None)
         _null_loglik=null,
         _reason=reason,
     )
-
-
-def _durbin_terms(design: Design, durbin: bool | list[str]) -> tuple[str, ...]:
-    labels = [term.label for term in design.formula.terms]
-    if durbin is True:
-        if not labels:
-            raise InputError("`durbin=True` adds the neighbours' predictors, and the formula has no predictor.")
-        return tuple(dict.fromkeys(design.terms))
-    known = {label.replace(" ", "").strip("`"): label for label in labels}
-    asked = durbin or []
-    for term in asked:
-        if term.replace(" ", "").strip("`") not in known:
-            raise InputError(
-                f"`durbin` names {term!r}, which is not among the predictors ({listing(labels, 8)})."
-                + suggestion(term, labels)
-            )
-    return tuple(known[term.replace(" ", "").strip("`")] for term in asked)

@@ -12,6 +12,8 @@ import pandas as pd
 from ..arrays import Array
 from ..data.layer import Layer, spread
 from ..errors import InputError, check_integer, check_number, check_word, collecting
+from ..estimation.impacts import impacts
+from ..estimation.wording import READ_THE_IMPACTS
 from ..gmrf.forms import Autoregression
 from ..neighbours.weights import Weights
 from ..output.figures import draw_map, draw_moran_scatter, draw_qq, new_figure
@@ -22,7 +24,6 @@ from ..running.progress import Progress, job, stage
 from ..running.tasks import Seed, generator
 from . import wording
 from .checks import Checks
-from .impacts import impacts
 from .model import Fitted
 from .parameters import count_parameters
 from .prediction import Method, forecast, warn_if_unbounded
@@ -48,7 +49,7 @@ class RegressionResult(Result):
 
     @property
     def weights(self) -> Weights:
-        """The weights among the fitted rows; the first, in a higher-order model."""
+        """The weights among the fitted rows; the first, where the model has several."""
         return Weights(self._fitted.problem.weights[0])
 
     @property
@@ -163,10 +164,7 @@ class RegressionResult(Result):
         sentences, tables = [self._reason] if self._reason else [], {}
         if (problem.options.has_lag or problem.lagged) and len(self._impacts):
             tables["Impacts"] = self._impacts
-            sentences.append(
-                "A change in a predictor spills over to other places. Read its effect from the impacts, and not "
-                "from the coefficients."
-            )
+            sentences.append(READ_THE_IMPACTS)
         if self._reason or self.model == "ols":
             tests = self.tests()
             tables["Lagrange multiplier tests of the least-squares fit"] = tests[tests.index.str.contains("LM")]
@@ -198,7 +196,10 @@ class RegressionResult(Result):
 
     @cached_property
     def _impacts(self) -> pd.DataFrame:
-        return impacts(self._fitted)
+        problem = self._fitted.problem
+        return impacts(
+            problem.design, problem.lagged, problem.weights[0], self._fitted.estimate, problem.options.has_lag
+        )
 
     def _normal_field(self) -> Autoregression:
         if self.df is not None:

@@ -2,26 +2,19 @@
 
 from __future__ import annotations
 
+from ..estimation.wording import MODELS, describe_weights
 from ..gmrf.variances import describe_variances
 from ..results.result import rows_used
 from .estimators import estimator_for
 from .model import Fitted
 from .problem import Problem
 
-_MODELS = {
-    "sar": "Spatial error model (SAR)",
-    "car": "Conditional autoregressive model (CAR)",
-    "lag": "Spatial lag model",
-    "sac": "Combined lag and error model (SAC)",
-    "ols": "Regression with no spatial dependence (OLS)",
-}
-
 
 def title(problem: Problem) -> str:
     additions = (["Durbin terms"] if problem.lagged else []) + (["a nugget"] if problem.options.nugget else [])
     if problem.options.model == "ols" and problem.lagged:
         return "Regression on spatially lagged predictors (SLX)"
-    return _MODELS[problem.options.model] + (f" with {' and '.join(additions)}" if additions else "")
+    return MODELS[problem.options.model] + (f" with {' and '.join(additions)}" if additions else "")
 
 
 def short_name(problem: Problem) -> str:
@@ -42,7 +35,6 @@ def facts(fitted: Fitted) -> dict[str, str]:
         words["Transform"] = f"Box–Cox power {problem.power:.4g}{shift}; the likelihood is on the original scale"
     words["Errors"] = f"{fitted.estimate.distribution.name.replace('the normal law', 'normal')}, {variance}"
     words["Method"] = method + (", with heteroskedasticity-robust errors" if options.robust else "")
-    for k, weights in enumerate(problem.weights, 1):
-        words["Weights" + (f" {k}" if len(problem.weights) > 1 else "")] = weights.describe()
+    words |= describe_weights(problem.weights, options.has_lag)
     words["Rows"] = rows_used(problem.n, len(design.layer))
     return words

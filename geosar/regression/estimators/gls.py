@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from ...arrays import Array
+from ...estimation.jacobian import Jacobian, add_jacobian
 from ...linalg.newton import Maximum, by_differences, maximise
 from ..problem import Problem
-from .jacobian import Jacobian
 from .likelihood import Likelihood
 from .ml import NormalLikelihood, normal_start, with_gls_block
 from .protocol import Estimate
-from .search import ProfileSearch, add_jacobian
+from .search import ProfileSearch
 
 
 class GeneralisedLeastSquares(ProfileSearch):

@@ -1,53 +1,22 @@
-"""The determinants in the likelihood, as a function of the spatial parameters (ρ, λ…)."""
+"""A regression's determinants: one for each filter, or the joint one of a higher-order SAR."""
 
 from __future__ import annotations
-
-from typing import Protocol
 
 import numpy as np
 
 from ...arrays import Array, csr, identity
+from ...estimation.jacobian import Separable
 from ...linalg.factor import Factoriser, log_determinant
-from ...linalg.logdet import MARGIN
 from ...linalg.newton import Derivatives, by_differences
 from ...linalg.ordering import dissect
 from ...running.progress import advance
 from ..problem import Problem
 
 
-class Jacobian(Protocol):
-    lower: Array
-    upper: Array
-
-    def value(self, spatial: Array) -> float: ...
-
-    def derivatives(self, spatial: Array) -> Derivatives: ...
-
-    def refine(self, spatial: Array, information: Array) -> bool:
-        """Work towards being exact here; True if it was."""
-
-
-class Separable:
-    """log|I − ρW| + log|I − λW|, or those of them that the model has. A CAR has half of one."""
-
-    def __init__(self, problem: Problem, *, wide: bool, shared: bool) -> None:
-        options, weights = problem.options, problem.weights[0]
-        size = options.has_lag + options.has_error
-        self.curves = [weights.logdet.curve(wide=wide, shared=shared) for _ in range(size)]
-        self.share = options.kind.filters / 2
-        bounds = np.array([weights.logdet.bounds(wide=wide) for _ in range(size)]).reshape(-1, 2)
-        self.lower, self.upper = (1 - MARGIN) * bounds.T
-
-    def value(self, spatial: Array) -> float:
-        return self.derivatives(spatial)[0]
-
-    def derivatives(self, spatial: Array) -> Derivatives:
-        each = self.share * np.array([curve.derivatives(x) for curve, x in zip(self.curves, spatial)]).reshape(-1, 3)
-        return float(each[:, 0].sum()), each[:, 1], np.diag(each[:, 2])
-
-    def refine(self, spatial: Array, information: Array) -> bool:
-        exact = [curve.refine(x, known / self.share) for curve, x, known in zip(self.curves, spatial, information)]
-        return all(exact)
+def separable(problem: Problem, wide: bool, *, shared: bool) -> Separable:
+    options = problem.options
+    graphs = [*(problem.weights[:1] if options.has_lag else ()), *(problem.error_weights if options.has_error else ())]
+    return Separable(graphs, options.kind.filters / 2, wide=wide, shared=shared)
 
 
 class Joint:

@@ -31,7 +31,7 @@ class Likelihood:
         self.shape = Shape(options)
         self.p = basis.matrix.shape[1]
         self.linear = self.p + options.has_lag  # the errors are linear in γ and ρ
-        self.orders = len(problem.weights) if options.has_error else 0
+        self.orders = len(problem.error_weights) if options.has_error else 0
         self.spatial = slice(self.p, self.linear + self.orders)
         self.scale = self.spatial.stop  # the place of log σ
         self.size = self.scale + 1 + len(self.shape.names)
@@ -66,8 +66,8 @@ class Likelihood:
         blocks = np.empty((1 + self.orders, *self.columns.shape))
         blocks[0] = self.columns
         for k in range(self.orders):
-            blocks[k + 1, :, : self.p] = self.problem.regressors.lagged_bases[k]
-            blocks[k + 1, :, self.p :] = self.problem.weights[k].matrix @ self.columns[:, self.p :]
+            blocks[k + 1, :, : self.p] = self.problem.lagged_bases[k]
+            blocks[k + 1, :, self.p :] = self.problem.error_weights[k].matrix @ self.columns[:, self.p :]
         blocks /= self.root
         return blocks
 

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Array
+from ...estimation.protocol import near_bounds
 from ...gmrf.observed import noisy_gram
 from ...linalg.factor import Factoriser
 from ...linalg.logdet import MARGIN
@@ -17,7 +18,7 @@ from ...linalg.ordering import dissect
 from ...running.progress import advance
 from ..problem import Problem
 from .ml import NormalLikelihood
-from .protocol import Estimate, near_bounds
+from .protocol import Estimate
 
 _MOST_NOISE = 14.0
 

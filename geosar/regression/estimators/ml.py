@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Array
+from ...estimation.jacobian import Jacobian, add_jacobian
 from ...linalg.newton import Derivatives, Maximum, maximise
-from .jacobian import Jacobian
 from .likelihood import Likelihood
-from .search import ProfileSearch, add_jacobian
+from .search import ProfileSearch
 
 
 class NormalLikelihood(ProfileSearch):

@@ -4,22 +4,19 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from ...arrays import Array
-from ...linalg.newton import Derivatives, Maximum
-from ...running.progress import advance
+from ...estimation.jacobian import Jacobian, Separable
+from ...estimation.protocol import near_bounds, spatial_names
+from ...estimation.search import highest_summit, peaks, scan_axes, slack, until_exact
+from ...linalg.newton import Maximum
 from ..problem import Problem
-from .jacobian import Jacobian, Joint, Separable
+from .jacobian import Joint, separable
 from .likelihood import Likelihood
-from .protocol import Estimate, near_bounds, spatial_names
-
-_GRID = (1 - np.cos(np.pi * (np.arange(48) + 0.5) / 48)) / 2
-_MOST_ROUNDS = 25
-_MOST_STARTS = 4
+from .protocol import Estimate
 
 
 class ProfileSearch(ABC):
@@ -30,15 +27,11 @@ class ProfileSearch(ABC):
     def estimate(self, problem: Problem, *, shared: bool = False) -> Estimate:
         likelihood = Likelihood(problem)
         if likelihood.orders > 1:
-            tops = [self._until_exact(likelihood, Joint(problem), np.zeros(likelihood.orders), wide=True)]
-        else:
-            # The least eigenvalue is costly, and is found only for an estimate that heads for its bound.
-            for wide in (False, True):
-                jacobian = partial(Separable, problem, wide=wide, shared=shared)
-                tops = [self._until_exact(likelihood, jacobian(), x, wide) for x in _starts(likelihood, jacobian())]
-                if None not in tops:
-                    break
-        return max((top for top in tops if top is not None), key=lambda top: top.loglik)
+            found = self._summit(likelihood, Joint(problem), np.zeros(likelihood.orders), wide=True)
+            assert found is not None  # only a narrow range gives none
+            return found
+        determinants = partial(separable, problem, shared=shared)
+        return highest_summit(determinants, partial(_starts, likelihood), partial(self._summit, likelihood))
 
     @abstractmethod
     def start(self, likelihood: Likelihood, jacobian: Jacobian, spatial: Array) -> Array:
@@ -60,21 +53,13 @@ class ProfileSearch(ABC):
         """Which parameters of θ are at a bound."""
         return np.isin(np.arange(likelihood.size), self.searched(likelihood)[top.at_bound])
 
-    def _until_exact(self, likelihood: Likelihood, jacobian: Jacobian, start: Array, wide: bool) -> Estimate | None:
+    def _summit(self, likelihood: Likelihood, jacobian: Jacobian, start: Array, wide: bool) -> Estimate | None:
         """None if the estimate nears the lower end of a range that is not yet `wide`."""
-        theta, searched = self.start(likelihood, jacobian, start), self.searched(likelihood)
-        is_spatial = (searched >= likelihood.p) & (searched < likelihood.scale)
-        for attempt in range(_MOST_ROUNDS):
-            theta, top = self.climb(likelihood, jacobian, theta)
-            spatial = theta[likelihood.spatial]
-            if not wide and (spatial < 0.9 * jacobian.lower).any():
-                return None
-            # Where the curvature is unknown, one unit of information makes the determinant most careful.
-            if jacobian.refine(spatial, np.nan_to_num(1 / np.diagonal(top.covariance())[is_spatial], nan=1.0)):
-                break
-            advance(1 - 0.7 ** (attempt + 1))
-        else:
-            top = replace(top, converged=False)
+        theta, climb = self.start(likelihood, jacobian, start), partial(self.climb, likelihood, jacobian)
+        reached = until_exact(climb, jacobian, theta, likelihood.spatial, self.searched(likelihood), wide)
+        if reached is None:
+            return None
+        theta, top = reached
         covariance = self.covariance(likelihood, jacobian, theta, top)
         return _estimate(likelihood, jacobian, theta, top, covariance, self.held(likelihood, top))
 
@@ -89,43 +74,27 @@ def loglik_bound(problem: Problem) -> float:
     if not plain or options.has_lag == options.has_error or len(problem.weights) > 1:
         return np.inf
     likelihood = Likelihood(problem)
-    grid, surface = _scan(likelihood, Separable(problem, wide=False, shared=True))
+    rhos, lambdas, surface = _scan(likelihood, separable(problem, wide=False, shared=True))
+    grid = rhos if options.has_lag else lambdas
     top = surface.max() + likelihood.constant + problem.n / 2 * np.log(problem.n / (2 * np.pi * math.e))
-    return np.inf if grid[surface.argmax()] < 0.8 * grid[0] else top + _slack(problem.n)
+    return np.inf if grid[surface.argmax()] < 0.8 * grid[0] else top + slack(problem.n)
 
 
-def _slack(n: int) -> float:
-    """Several times what the grid's spacing and the series' noise can do to a log-likelihood."""
-    return 10 + 0.5 * n**0.5 + 0.005 * n
-
-
-def _scan(likelihood: Likelihood, jacobian: Separable) -> tuple[Array, Array]:
-    """A grid, and the normal profile on it: a row for each ρ and a column for each λ."""
-    grid = jacobian.lower[0] + (jacobian.upper[0] - jacobian.lower[0]) * _GRID
-    logdets = jacobian.share * jacobian.curves[0].values(grid)
-    options, absent = likelihood.problem.options, np.zeros(1)
-    used = [options.has_lag, options.has_error]
-    (rhos, down), (lambdas, across) = ((grid, logdets) if present else (absent, absent) for present in used)
-    return grid, likelihood.normal_scan(rhos, lambdas) + down[:, None] + across
+def _scan(likelihood: Likelihood, jacobian: Separable) -> tuple[Array, Array, Array]:
+    """Grids of ρ and of λ, and the normal profile on them: a row for each ρ and a column for each λ."""
+    options = likelihood.problem.options
+    (rhos, down), (lambdas, across) = scan_axes(jacobian, options.has_lag, options.has_error)
+    return rhos, lambdas, likelihood.normal_scan(rhos, lambdas) + down[:, None] + across
 
 
 def _starts(likelihood: Likelihood, jacobian: Separable) -> list[Array]:
     """The local maxima of the scan. The combined model can have several."""
     if not jacobian.curves:
         return [np.empty(0)]
-    grid, surface = _scan(likelihood, jacobian)
+    rhos, lambdas, surface = _scan(likelihood, jacobian)
     if len(jacobian.curves) == 1:
-        return [grid[[surface.argmax()]]]
-    around = np.lib.stride_tricks.sliding_window_view(np.pad(surface, 1, constant_values=-np.inf), (3, 3))
-    peaks = np.argwhere((surface >= around.max(axis=(2, 3))) & (surface > surface.max() - 2 * _slack(likelihood.n)))
-    return [grid[peak] for peak in sorted(peaks, key=lambda peak: -surface[tuple(peak)])[:_MOST_STARTS]]
-
-
-def add_jacobian(own: Derivatives, jacobian: Derivatives, spatial: slice) -> Derivatives:
-    value, gradient, hessian = own
-    gradient[spatial] += jacobian[1]
-    hessian[spatial, spatial] += jacobian[2]
-    return value + jacobian[0], gradient, hessian
+        return [max(rhos, lambdas, key=len)[[surface.argmax()]]]
+    return [np.array([rhos[i], lambdas[j]]) for i, j in peaks(surface, likelihood.n)]
 
 
 def _estimate(

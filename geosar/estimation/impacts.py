@@ -2,39 +2,51 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
-from ..arrays import row_sums
+from ..arrays import Array, identity, row_sums
+from ..data.design import Design
 from ..data.encoding import INTERCEPT
-from .model import Fitted
+from ..linalg.solving import solve
+from ..neighbours.graph import Graph
+from .protocol import Estimate
 
 _KINDS = ("direct", "indirect", "total")
 
 
-def impacts(fitted: Fitted) -> pd.DataFrame:
-    problem, estimate, rho = fitted.problem, fitted.estimate, fitted.rho
-    p, W = len(estimate.beta), problem.W
+def spill(weights: Graph, strength: float, values: Array) -> Array:
+    """(I − strength·W)⁻¹·values."""
+    if not strength:
+        return values
+    return solve(identity(weights.n) - strength * weights.matrix, values, weights.places.box_centres)
+
+
+def impacts(design: Design, lagged: Sequence[int], weights: Graph, estimate: Estimate, has_lag: bool) -> pd.DataFrame:
+    """β has the columns of the design, and then the Durbin terms of those that are `lagged`."""
+    p, W, rho = len(estimate.beta), weights.matrix, float(estimate.spatial[0]) if has_lag else 0.0
     # For A = I − ρW, the mean diagonal and mean row sum of A⁻¹W, and their slopes in ρ. The diagonal's
     # are the derivatives of −log|A|, which the fit has found already.
-    multiplier = fitted.spill(row_sums(W), W)
-    of_theta = np.array([-estimate.traces[0] / problem.n, multiplier.mean()])
-    slope = np.array([-estimate.traces[1] / problem.n, fitted.spill(W @ multiplier, W).mean()])
+    multiplier = spill(weights, rho, row_sums(W))
+    of_theta = np.array([-estimate.traces[0] / weights.n, multiplier.mean()])
+    slope = np.array([-estimate.traces[1] / weights.n, spill(weights, rho, W @ multiplier).mean()])
     of_beta = 1 + rho * of_theta  # A⁻¹ = I + ρA⁻¹W
     to_kinds = np.array([[1, 0], [-1, 1], [0, 1]])
 
-    durbin = {column: len(problem.design.names) + k for k, column in enumerate(problem.lagged)}
-    size = p + problem.options.has_lag
+    durbin = {column: len(design.names) + k for k, column in enumerate(lagged)}
+    size = p + has_lag
     rows = {}
-    for i, name in enumerate(problem.design.names):
-        if problem.design.terms[i] == INTERCEPT:
+    for i, name in enumerate(design.names):
+        if design.terms[i] == INTERCEPT:
             continue
         beta, theta = estimate.beta[i], estimate.beta[durbin[i]] if i in durbin else 0.0
         gradient = np.zeros((2, size))
         gradient[:, i] = of_beta
         if i in durbin:
             gradient[:, durbin[i]] = of_theta
-        if problem.options.has_lag:
+        if has_lag:
             gradient[:, p] = beta * (of_theta + rho * slope) + theta * slope
         gradient = to_kinds @ gradient
         errors = np.sqrt(np.einsum("ki,ij,kj->k", gradient, estimate.covariance[:size, :size], gradient))
