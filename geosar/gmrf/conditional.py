@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Array, Sparse, csr, submatrix
 from ..errors import InputError
 from ..linalg.cholesky import Pencil
-from ..linalg.solving import inverse_diagonal, solve
+from ..linalg.fronts import cholesky
 from ..neighbours.graph import Graph
 
 TOO_MANY = 'Predict fewer places at a time, or use `method="local"`.'
@@ -36,9 +36,8 @@ class Conditional:
 
     def moments(self, coefficients: Array, known: Array) -> tuple[Array, Array]:
         """The mean and the variance at each unknown place."""
-        precision = combine(self._blocks, coefficients)
-        variances = inverse_diagonal(precision, TOO_MANY)
-        return -solve(precision, self._pull(coefficients, known)), variances
+        factor = cholesky(combine(self._blocks, coefficients), self._xy, TOO_MANY)
+        return -factor.solve(self._pull(coefficients, known)), factor.inverse_diagonal()
 
     def draw(self, coefficients: Array, known: Array, rng: np.random.Generator) -> tuple[Array, Array]:
         """The mean, and a drawn deviation from it."""

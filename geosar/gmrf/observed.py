@@ -1,6 +1,7 @@
 """A field of precision Q, read through independent noise of variance τ² (the nugget), which may be zero.
 
 The readings have the precision Q(I + τ²Q)⁻¹ and the determinant |Q| / |I + τ²Q|, so that all stays sparse.
+`xy`, the coordinates of all the places, is optional: it makes a factorisation quicker.
 """
 
 from __future__ import annotations
@@ -9,7 +10,7 @@ import numpy as np
 
 from ..arrays import Array, Sparse, csr, diagonal, identity
 from ..linalg.factor import Factoriser, log_determinant
-from ..linalg.solving import inverse_diagonal, solve
+from ..linalg.fronts import cholesky
 from .conditional import TOO_MANY, Conditional, given_the_others
 
 
@@ -19,24 +20,24 @@ def noisy_gram(precision: Sparse, nugget: float, columns: Array, factoriser: Fac
     return (precision @ columns).T @ factor.solve(columns), log_determinant(factor)
 
 
-def predict_rest(precision: Sparse, nugget: float, readings: Array) -> tuple[Array, Array]:
+def predict_rest(precision: Sparse, nugget: float, readings: Array, xy: Array | None = None) -> tuple[Array, Array]:
     """From readings at the first places: the mean and the variance of a reading at each of the rest."""
     n, rest = len(readings), np.zeros(precision.shape[0] - len(readings))
     if not nugget:
-        return Conditional([precision], n + np.arange(len(rest))).moments(np.ones(1), readings)
+        return Conditional([precision], n + np.arange(len(rest)), xy).moments(np.ones(1), readings)
     # The field is unknown at the places that were read, too.
     posterior = csr(precision + diagonal(np.append(np.full(n, 1 / nugget), rest)))
-    variances = inverse_diagonal(posterior, TOO_MANY)
-    return solve(posterior, np.append(readings / nugget, rest))[n:], variances[n:] + nugget
+    factor = cholesky(posterior, xy, TOO_MANY)
+    return factor.solve(np.append(readings / nugget, rest))[n:], factor.inverse_diagonal()[n:] + nugget
 
 
-def leave_one_out(precision: Sparse, nugget: float, readings: Array) -> tuple[Array, Array]:
+def leave_one_out(precision: Sparse, nugget: float, readings: Array, xy: Array | None = None) -> tuple[Array, Array]:
     """By how much each reading is above its mean given all the others, and its variance."""
     if not nugget:
         return given_the_others([precision], np.ones(1), np.arange(len(readings)), lambda matrix: matrix @ readings)
-    noisy = _noisy(precision, nugget)
-    own = (1 - inverse_diagonal(noisy, TOO_MANY)) / nugget  # Q(I + τ²Q)⁻¹ = (I − (I + τ²Q)⁻¹) / τ²
-    return solve(noisy, precision @ readings) / own, 1 / own
+    factor = cholesky(_noisy(precision, nugget), xy, TOO_MANY)
+    own = (1 - factor.inverse_diagonal()) / nugget  # Q(I + τ²Q)⁻¹ = (I − (I + τ²Q)⁻¹) / τ²
+    return factor.solve(precision @ readings) / own, 1 / own
 
 
 def _noisy(precision: Sparse, nugget: float) -> Sparse:

@@ -5,11 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
-from ..arrays import Array, Sparse, entry_rows
+from ..arrays import Array, Sparse, entry_rows, with_entries
 
 _SMALLEST = 4000  # below this, the factoriser's own order is as good
 _LEAF = 4
+_DENSE_LEAF = 160
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +27,41 @@ def dissect(matrix: Sparse, xy: Array | None, *, symmetric: bool = False) -> Ord
     n = matrix.shape[0]
     if xy is None or n < _SMALLEST:
         return Ordering(None, float(matrix.nnz))
-    depth = int(np.ceil(np.log2(n / _LEAF)))
+    key = _keys(*_cuts(matrix, xy, _LEAF, symmetric))
+    sizes = np.bincount(key)
+    if sizes.max() > n / 4:  # the links do not follow the map
+        return Ordering(None, float(matrix.nnz))
+    # Each cut becomes a dense block, with a border a few times its own length.
+    return Ordering(np.argsort(key, kind="stable"), matrix.nnz + 4.0 * float(np.square(sizes, dtype=float).sum()))
+
+
+def dissect_in_blocks(matrix: Sparse, xy: Array | None) -> tuple[Array, Array]:
+    """For a symmetric pattern: an order, and the edges in it of blocks that are worth treating as dense.
+
+    A block is a cut, or a small piece of the map between cuts.
+    """
+    n = matrix.shape[0]
+    if n <= 2 * _DENSE_LEAF:
+        return np.arange(n), np.array([0, n])
+
+    def keys(coordinates: Array) -> Array:
+        return _keys(*_cuts(matrix, coordinates, _DENSE_LEAF, symmetric=True))
+
+    def largest(key: Array) -> int:
+        return int(np.bincount(key).max())
+
+    key = None if xy is None else keys(xy)
+    if key is None or largest(key) > _DENSE_LEAF + 3 * matrix.nnz**0.5:  # the links do not follow the map
+        by_links = keys(_layout(matrix))
+        key = by_links if key is None else min(key, by_links, key=largest)
+    order = np.argsort(key, kind="stable")
+    return order, np.flatnonzero(np.diff(key[order], prepend=-1, append=-1))
+
+
+def _cuts(matrix: Sparse, xy: Array, leaf_size: int, symmetric: bool) -> tuple[Array, Array]:
+    """Each place's leaf, and the height above the leaves of the cut that it lies on, or zero."""
+    n = matrix.shape[0]
+    depth = int(np.ceil(np.log2(n / leaf_size)))
     leaf = _halve(xy, depth)
     a, b = entry_rows(matrix), matrix.indices
     ours, theirs = leaf[a], leaf[b]
@@ -41,12 +77,28 @@ def dissect(matrix: Sparse, xy: Array | None, *, symmetric: bool = False) -> Ord
         left, right = a[links], b[links]
         live = (cut_at[left] == 0) & (cut_at[right] == 0)
         cut_at[_cover(left[live], right[live], n)] = level
-    key = (leaf | ((1 << cut_at) - 1)) * (depth + 1) + cut_at
-    sizes = np.bincount(key)
-    if sizes.max() > n / 4:  # the links do not follow the map
-        return Ordering(None, float(matrix.nnz))
-    # Each cut becomes a dense block, with a border a few times its own length.
-    return Ordering(np.argsort(key, kind="stable"), matrix.nnz + 4.0 * float(np.square(sizes, dtype=float).sum()))
+    return leaf, cut_at
+
+
+def _keys(leaf: Array, cut_at: Array) -> Array:
+    """Numbers that put each cut just after the last leaf below it."""
+    return (leaf | ((1 << cut_at) - 1)) * (cut_at.max() + 1) + cut_at
+
+
+def _layout(matrix: Sparse) -> Array:
+    """Coordinates from the links alone: how much nearer a place is to one end of its component than to the other."""
+    links = with_entries(matrix, np.ones(matrix.nnz))
+    component = scipy.sparse.csgraph.connected_components(links, directed=False)[1]
+    lasts = np.cumsum(np.bincount(component)) - 1
+
+    def steps_from_highest(score: Array) -> Array:
+        return scipy.sparse.csgraph.dijkstra(links, indices=np.lexsort((score, component))[lasts], min_only=True)
+
+    west = steps_from_highest(steps_from_highest(component))
+    east = steps_from_highest(west)
+    south = steps_from_highest(np.minimum(west, east))
+    north = steps_from_highest(np.minimum(np.minimum(west, east), south))
+    return np.column_stack([west - east + 2 * (west.max() + 1) * component, south - north])
 
 
 def _halve(xy: Array, depth: int) -> Array:

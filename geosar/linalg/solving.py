@@ -1,20 +1,15 @@
-"""Solves with I − λW, and the diagonal of a sparse inverse."""
+"""Solves with I − λW."""
 
 from __future__ import annotations
-
-import itertools
 
 import numpy as np
 import scipy
 
-from ..arrays import Array, Sparse, csr, submatrix
-from ..running import memory
-from ..running.progress import advance
+from ..arrays import Array, Sparse, csr
 from .factor import Factoriser
 from .ordering import dissect
 
 _MOST_ITERATIONS = 300
-_SMALLEST_BLOCK = 128
 
 
 def solve(matrix: Sparse, b: Array, xy: Array | None = None) -> Array:
@@ -27,38 +22,3 @@ def solve(matrix: Sparse, b: Array, xy: Array | None = None) -> Array:
             return x * size
     matrix = csr(matrix)
     return Factoriser(matrix, dissect(matrix, xy), symmetric=False)(matrix).solve(b)
-
-
-def inverse_diagonal(precision: Sparse, remedy: str) -> Array:
-    """The exact diagonal of Q⁻¹, for a positive definite Q. Raises `LinAlgError` if Q is not.
-
-    In Cuthill-McKee order Q is block tridiagonal. With Sₖ the Schur complements of a forward sweep and
-    Gₖ = Sₖ⁻¹Qₖ,ₖ₊₁, the diagonal blocks of the inverse are Σₖ = Sₖ⁻¹ + GₖΣₖ₊₁Gₖᵀ.
-    """
-    n = precision.shape[0]
-    order = scipy.sparse.csgraph.reverse_cuthill_mckee(precision, symmetric_mode=True)
-    banded = submatrix(precision, order, order)
-    last_linked = np.maximum.accumulate(banded.indices[banded.indptr[1:] - 1]) + 1
-    edges = [0, min(_SMALLEST_BLOCK, n)]
-    while edges[-1] < n:
-        edges.append(min(max(int(last_linked[edges[-1] - 1]), edges[-1] + _SMALLEST_BLOCK), n))
-    sizes = np.diff(edges).astype(float)
-    memory.require(8 * (sizes @ sizes + 4 * sizes.max() ** 2), f"The variances of {n:,} linked places", remedy)
-    parts = [slice(start, end) for start, end in itertools.pairwise(edges)]
-    inverses: list[Array] = []
-    for k, part in enumerate(parts):
-        advance(0.5 * k / len(parts))
-        schur = banded[part, part].toarray()
-        if k:
-            coupling = banded[part, parts[k - 1]]
-            schur -= coupling @ (coupling @ inverses[-1]).T
-        inverses.append(scipy.linalg.cho_solve(scipy.linalg.cho_factor(schur), np.eye(len(schur))))
-    diagonal = np.empty(n)
-    block = inverses[-1]
-    for k in reversed(range(len(parts))):
-        advance(1 - 0.5 * k / len(parts))
-        if k < len(parts) - 1:
-            gain = banded[parts[k + 1], parts[k]].T.tocsr()
-            block = inverses[k] + inverses[k] @ (gain @ (gain @ block).T) @ inverses[k]
-        diagonal[order[parts[k]]] = np.diagonal(block)
-    return diagonal

@@ -62,7 +62,8 @@ def forecast(fitted: Fitted, new: Design, method: Method, *, left_out: bool = Fa
         same, others = np.flatnonzero(attachment.same_as >= 0), np.flatnonzero(attachment.same_as < 0)
         if len(same):
             departures, at = problem.y - fitted.trend, attachment.same_as[same]
-            excess, variance = leave_one_out(fitted.precision(), fitted.nugget, departures)
+            xy = problem.weights[0].places.box_centres
+            excess, variance = leave_one_out(fitted.precision(), fitted.nugget, departures, xy)
             centre[same], scale[same] = trend[same] + (departures - excess)[at], np.sqrt(variance[at])
         if len(others):
             subset = [each.take(others) for each in attachments]
@@ -91,6 +92,7 @@ def _in_one_graph(fitted: Fitted, attachments: list[Attachment], X: Array, varia
     field = problem.field.joined(attachments, variances, problem.variance_rule)
     W, X = field.graph.matrix, np.vstack([problem.design.X, X])
     trend = fitted.spill(np.hstack([X, W @ X[:, problem.lagged]]) @ fitted.estimate.beta, W)
+    xy = field.graph.places.box_centres
     with within_range(problem.weights[0]):
-        mean, variance = predict_rest(fitted.precision(field), fitted.nugget, problem.y - trend[:n])
+        mean, variance = predict_rest(fitted.precision(field), fitted.nugget, problem.y - trend[:n], xy)
     return trend[n:] + mean, np.sqrt(variance)

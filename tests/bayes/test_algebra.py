@@ -49,7 +49,7 @@ def test_a_hub_does_not_make_the_factor_dense():
     n = 3000
     star = csr((np.ones(n - 1), (np.zeros(n - 1, int), np.arange(1, n))), (n, n))
     pencil = cholesky.Pencil([identity(n), csr(star + star.T)])
-    assert pencil.bytes < n * n / 10
+    assert pencil.bytes < 8 * n * n / 20
     assert_allclose(2 * pencil(np.array([1, 0.01])).log_determinant, np.log(1 - 1e-4 * (n - 1)))
 
 

@@ -10,7 +10,7 @@ from geosar.arrays import csr, identity
 from geosar.linalg import logdet
 from geosar.linalg.factor import Factoriser, log_determinant
 from geosar.linalg.ordering import dissect
-from geosar.linalg.solving import inverse_diagonal, solve
+from geosar.linalg.solving import solve
 from tests.layers import grid, points, voronoi, with_response
 
 KINDS = {
@@ -84,9 +84,3 @@ def test_a_run_of_factorisations_carries_nothing_over():
             assert found.min() <= 0
         else:
             assert np.log(found).sum() == pytest.approx(np.log1p(-lam * eigenvalues).sum(), rel=1e-10)
-
-
-def test_inverse_diagonal():
-    root = identity(700) - 0.9 * points(700).sar.weights("knn", k=3).sparse
-    precision = csr(root.T @ root)
-    assert_allclose(inverse_diagonal(precision, ""), np.diag(np.linalg.inv(precision.toarray())))
