@@ -47,7 +47,7 @@ class Predictors:
 
     def at(self, new: Layer) -> Predictors:
         design = self.design.at(new)
-        _check_exposure(design)
+        check_exposure(design)
         return Predictors(design, None if self.alpha_design is None else self.alpha_design.at(design.layer))
 
     def log_exposure(self, rows: Array) -> Array:
@@ -179,7 +179,7 @@ def _read_predictors(
     )
     design = make_design(layer, formula, missing=missing, extras={"exposure": exposure}, unobserved_fate=fate)
     _check_counts(design)
-    _check_exposure(design)
+    check_exposure(design)
     varying = _alpha_formula(layer, formula, alpha_x)
     if not varying.terms:
         return Predictors(design)
@@ -220,7 +220,7 @@ def _check_counts(design: Design) -> None:
             )
 
 
-def _check_exposure(design: Design) -> None:
+def check_exposure(design: Design) -> None:
     if "exposure" in design.extras and (bad := design.extras["exposure"] <= 0).any():
         raise InputError(
             f"`exposure` must be above zero, but {design.extra_columns['exposure']!r} is zero or negative in "

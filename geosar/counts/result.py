@@ -16,11 +16,12 @@ from ..errors import check_integer, check_number, check_word, warn
 from ..neighbours.weights import Weights
 from ..output.figures import draw_map, draw_moran_scatter, draw_qq, new_figure
 from ..output.summary import Summary
-from ..results.result import Result, draws_table, prediction_fields
+from ..results.result import draws_table, prediction_fields
+from ..results.scenario import Changes, ExplanatoryResult, Outcome, warn_if_changed
 from ..running import memory
 from ..running.progress import Progress, job, stage
 from ..running.tasks import Seed, generator
-from . import moments, prediction, wording
+from . import moments, prediction, scenario, wording
 from .checks import LEVEL, Checks, aside
 from .dispersion import warn_if_overdispersed
 from .estimation import Estimate
@@ -39,7 +40,7 @@ _ALPHA_FIELDS = {"vertical": "sar_a_vert", "horizontal": "sar_a_hor", "diagonal"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class CountResult(Result):
+class CountResult(ExplanatoryResult):
     """An integer-valued spatial autoregression, fitted by `gdf.sar.fit_counts`.
 
     Beside the usual fields, `to_frame()` has the innovation's mean (`sar_innov`), the randomised quantile residual
@@ -121,6 +122,9 @@ class CountResult(Result):
         layer, rng = Layer.of(new), self._generator(seed)
         with job(progress), stage(0, 1, "Predicting"):
             at = self._problem.predictors.at(layer)
+            if self._fitted.thinning.any():
+                for fitted, given in zip(self._problem.predictors.designs, at.designs):
+                    warn_if_changed(fitted, given)
             figures = prediction.predict(self._fitted, at, method, level, rng) if len(at.rows) else np.empty((4, 0))
             return layer.with_fields(prediction_fields(replace(at.design, rows=at.rows), *figures))
 
@@ -226,6 +230,9 @@ class CountResult(Result):
 
     def _covariance(self) -> Array:
         return covariance(self._fitted, self._estimate)
+
+    def _outcome(self, changes: Changes, level: float) -> Outcome:
+        return scenario.outcome(self._fitted, self._estimate, changes, level)
 
     @cached_property
     def _checks(self) -> Checks:

@@ -16,7 +16,8 @@ class Estimate:
 
     `others` has sigma2, and df, skew, nugget and range where the model has them. An estimator with no likelihood
     leaves `loglik` out. `bounded` names the parameters at, or all but at, a bound. `traces` are the slope and
-    curvature of log|I − ρW|, from which the impacts follow.
+    curvature of log|I − ρW|, from which the impacts follow. Tests and intervals take t quantiles with
+    `residual_df` degrees of freedom, which are infinite unless the estimator allows for a small sample.
     """
 
     beta: Array
@@ -27,6 +28,7 @@ class Estimate:
     converged: bool = True
     bounded: tuple[str, ...] = ()
     traces: Array = field(default_factory=lambda: np.zeros(2))
+    residual_df: float = np.inf
 
     @property
     def values(self) -> Array:

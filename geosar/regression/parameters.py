@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import warn
 from ..estimation.protocol import spatial_names
 from ..estimation.troubles import warn_of_estimate
@@ -14,17 +15,11 @@ from .model import Fitted
 def tabulate(fitted: Fitted) -> tuple[Parameter, ...]:
     problem, estimate = fitted.problem, fitted.estimate
     values, p = np.append(estimate.beta, estimate.spatial), len(estimate.beta)
-    variances = np.diagonal(estimate.covariance)[: len(values)].copy()
-    if offset := problem.transform.offset:
-        # Back to the textbook's Box–Cox transform, which differs from the working one by a constant.
-        values[0] += offset
-        if problem.options.has_lag:
-            slope = -offset * problem.W[[0], :].sum()
-            values[0] += slope * fitted.rho
-            variances[0] += 2 * slope * estimate.covariance[0, p] + slope**2 * variances[p]
+    values[0] += problem.transform.offset + _intercept_slope(fitted) * fitted.rho
+    variances = np.diagonal(covariance(fitted))
     names = problem.names + spatial_names(problem.options.has_lag, len(estimate.spatial))
     rows = [
-        Parameter.wald(name, "coefficient" if i < p else "spatial", value, error)
+        Parameter.wald(name, "coefficient" if i < p else "spatial", value, error, estimate.residual_df)
         for i, (name, value, error) in enumerate(zip(names, values, np.sqrt(variances)))
     ]
     for (name, value), error in zip(estimate.others.items(), estimate.std_errors[len(values) :]):
@@ -33,6 +28,21 @@ def tabulate(fitted: Fitted) -> tuple[Parameter, ...]:
         else:
             rows.append(Parameter.positive(name, value, error, floor=2.0 if name == "df" else 0.0))
     return tuple(rows)
+
+
+def covariance(fitted: Fitted) -> Array:
+    """Of the rows of `tabulate`."""
+    matrix, p = fitted.estimate.covariance.copy(), len(fitted.estimate.beta)
+    if slope := _intercept_slope(fitted):
+        matrix[0, :] += slope * matrix[p, :]
+        matrix[:, 0] += slope * matrix[:, p]
+    return matrix
+
+
+def _intercept_slope(fitted: Fitted) -> float:
+    """Against ρ. The textbook's Box–Cox transform differs from the working one by a constant, which has a lag too."""
+    problem = fitted.problem
+    return -problem.transform.offset * float(problem.W[[0], :].sum()) if problem.options.has_lag else 0.0
 
 
 def count_parameters(fitted: Fitted) -> int:

@@ -18,14 +18,15 @@ from ..gmrf.forms import Autoregression
 from ..neighbours.weights import Weights
 from ..output.figures import draw_map, draw_moran_scatter, draw_qq, new_figure
 from ..output.summary import Summary
-from ..results.result import Result, draws_table, prediction_fields
+from ..results.result import draws_table, prediction_fields
+from ..results.scenario import Changes, ExplanatoryResult, Outcome, warn_if_changed
 from ..running import memory
 from ..running.progress import Progress, job, stage
 from ..running.tasks import Seed, generator
-from . import wording
+from . import scenario, wording
 from .checks import Checks
 from .model import Fitted
-from .parameters import count_parameters
+from .parameters import count_parameters, covariance
 from .prediction import Method, forecast, warn_if_unbounded
 
 if TYPE_CHECKING:
@@ -33,7 +34,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class RegressionResult(Result):
+class RegressionResult(ExplanatoryResult):
     """A SAR, CAR, lag, combined or least-squares model, fitted by `gdf.sar.fit`."""
 
     _FAMILY: ClassVar[str] = "regression"
@@ -116,6 +117,8 @@ class RegressionResult(Result):
             design = self._fitted.problem.design.at(layer)
             if not len(design.rows):
                 return layer.with_fields(prediction_fields(design, *np.empty((4, 0))))
+            if self._spills:
+                warn_if_changed(self._fitted.problem.design, design)
             result = forecast(self._fitted, design, method)
             lower, upper = result.interval(level)
             result.attachment.warn_if_far(design.labels)
@@ -162,7 +165,7 @@ class RegressionResult(Result):
     def summary(self) -> Summary:
         problem = self._fitted.problem
         sentences, tables = [self._reason] if self._reason else [], {}
-        if (problem.options.has_lag or problem.lagged) and len(self._impacts):
+        if self._spills and len(self._impacts):
             tables["Impacts"] = self._impacts
             sentences.append(READ_THE_IMPACTS)
         if self._reason or self.model == "ols":
@@ -189,6 +192,17 @@ class RegressionResult(Result):
     def _predictor_columns(self) -> list[str]:
         """The columns that `predict` reads."""
         return self._fitted.problem.design.predictor_columns
+
+    @property
+    def _spills(self) -> bool:
+        """Whether a predictor acts on other places than its own."""
+        return bool(self._fitted.problem.options.has_lag or self._fitted.problem.lagged)
+
+    def _covariance(self) -> Array:
+        return covariance(self._fitted)
+
+    def _outcome(self, changes: Changes, level: float) -> Outcome:
+        return scenario.outcome(self._fitted, changes, level)
 
     @cached_property
     def _checks(self) -> Checks:

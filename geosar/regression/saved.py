@@ -56,6 +56,7 @@ _ESTIMATE = Struct(
     converged=FLAG,
     bounded=several(TEXT),
     traces=ARRAY,
+    residual_df=Key(NUMBER, since=2, default=np.inf),
 )
 
 MODEL = Struct(

@@ -30,6 +30,12 @@ _GLANCE = [
 ]  # fmt: skip
 
 
+def two_sided(level: float, df: float = np.inf) -> float:
+    """Half the width of an interval, in standard errors: normal, or t with `df` degrees of freedom."""
+    share = (1 + level) / 2
+    return float(scipy.special.ndtri(share) if np.isinf(df) else scipy.special.stdtrit(df, share))
+
+
 @dataclass(frozen=True)
 class Parameter:
     """One row of `tidy()`. What is not known is NaN, never made up."""
@@ -44,10 +50,11 @@ class Parameter:
     upper: float = np.nan
 
     @classmethod
-    def wald(cls, name: str, role: Role, estimate: float, std_error: float) -> Parameter:
-        """With a two-sided normal test against zero, and a 95% interval."""
-        z = estimate / std_error if std_error > 0 else np.nan
-        figures = (z, 2 * scipy.special.ndtr(-abs(z)), estimate - Z95 * std_error, estimate + Z95 * std_error)
+    def wald(cls, name: str, role: Role, estimate: float, std_error: float, df: float = np.inf) -> Parameter:
+        """With a two-sided test against zero and a 95% interval: normal, or t with `df` degrees of freedom."""
+        z, margin = estimate / std_error if std_error > 0 else np.nan, two_sided(0.95, df) * std_error
+        tail = scipy.special.ndtr(-abs(z)) if np.isinf(df) else scipy.special.stdtr(df, -abs(z))
+        figures = (z, 2 * tail, estimate - margin, estimate + margin)
         return cls(name, role, float(estimate), float(std_error), *map(float, figures))
 
     @classmethod

@@ -8,7 +8,20 @@ from .extremes import Extremes
 from .fit import Fit
 from .predict import Predict
 from .risk import RegionRisk
+from .scenario import Scenario
 from .select import Select
 from .weights import MakeWeights
 
-ALGORITHMS = (MakeWeights, Autocorrelation, Fit, Select, CrossValidate, Predict, Bayes, Counts, Extremes, RegionRisk)
+ALGORITHMS = (
+    MakeWeights,
+    Autocorrelation,
+    Fit,
+    Select,
+    CrossValidate,
+    Predict,
+    Scenario,
+    Bayes,
+    Counts,
+    Extremes,
+    RegionRisk,
+)
