@@ -31,6 +31,8 @@ if _typing.TYPE_CHECKING:
     from .gmrf.forms import Autoregression
     from .neighbours.build import weights
     from .neighbours.weights import Weights
+    from .panel.fit import fit_panel
+    from .panel.result import PanelResult
     from .regression.fit import fit
     from .regression.result import RegressionResult
     from .regression.selection import Selection, select
@@ -49,6 +51,7 @@ _HOMES = {
     "HalfNormal": "bayes.priors",
     "InverseGamma": "bayes.priors",
     "LocalMoran": "diagnostics.local",
+    "PanelResult": "panel.result",
     "Priors": "bayes.priors",
     "RegressionResult": "regression.result",
     "Result": "results.result",
@@ -62,6 +65,7 @@ _HOMES = {
     "fit_bayes": "bayes.fit",
     "fit_counts": "counts.fit",
     "fit_extremes": "extremes.fit",
+    "fit_panel": "panel.fit",
     "geary": "diagnostics.autocorrelation",
     "grid_cells": "extremes.grids",
     "load": "api",
@@ -89,6 +93,7 @@ __all__ = [
     "InputError",
     "InverseGamma",
     "LocalMoran",
+    "PanelResult",
     "Priors",
     "RegressionResult",
     "Result",
@@ -104,6 +109,7 @@ __all__ = [
     "fit_bayes",
     "fit_counts",
     "fit_extremes",
+    "fit_panel",
     "geary",
     "grid_cells",
     "load",

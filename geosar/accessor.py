@@ -38,6 +38,7 @@ class SarAccessor:
     fit = _Bound()
     select = _Bound()
     cross_validate = _Bound()
+    fit_panel = _Bound()
     fit_bayes = _Bound()
     fit_extremes = _Bound()
     simulate_extremes = _Bound()

@@ -26,6 +26,7 @@ def _meaning(name: str, value: float) -> str:
         "skew": "The errors are one-sided: try `boxcox`.",
         "sigma2": "Most residuals are exactly zero, as when many responses are equal.",
         "nugget": "The data cannot tell independent noise from the spatial error.",
+        "sigma2_unit": "The units differ no more than their errors explain, and the fit is that with no effects.",
         "range": "The data do not say how fast the dependence decays.",
     }
     return meanings.get(

@@ -29,6 +29,7 @@ _FAMILIES = {
     "bayes": 1,
     "counts": 1,
     "extremes": 1,
+    "panel": 2,
 }
 
 

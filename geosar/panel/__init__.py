@@ -1,0 +1,1 @@
+"""Regressions on the same places at several times."""
