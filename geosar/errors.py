@@ -59,14 +59,21 @@ def collecting(*, quiet: bool = False) -> Iterator[list[str]]:
         _collectors.reset(token)
 
 
-def warn(message: str) -> None:
-    """Issue a `GeosarWarning` at the caller's own line, and record it for the summary."""
+def remind(message: str) -> bool:
+    """Record a warning for the summary without issuing it. Returns whether it is yet to be told."""
     for notes, quiet in reversed(_collectors.get()):
         if message in notes:
-            return
+            return False
         notes.append(message)
         if quiet:
-            return
+            return False
+    return True
+
+
+def warn(message: str) -> None:
+    """Issue a `GeosarWarning` at the caller's own line, and record it for the summary."""
+    if not remind(message):
+        return
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith(f"{__package__}."):
         frame, level = frame.f_back, level + 1

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
@@ -19,36 +19,68 @@ def layer_ids(layer: Layer, id: Hashable) -> pd.Index:
     return layer.index.to_flat_index() if id is None else pd.Index(layer.column(id))
 
 
-def match_ids(ids: Sequence[Any], layer: Layer, id: Hashable, owner: str, *, complete: bool = True) -> Array:
-    """The layer's row for each id: by column `id`, else by index label, else as row numbers from 0 or 1."""
-    labels = layer_ids(layer, id)
-    n, theirs = len(labels), pd.Index([label_of(item) for item in ids], dtype=object)
-    ours = pd.Index([label_of(item) for item in labels], dtype=object)
-    for spell in (str, _without_padding):
-        known, asked = ours.map(spell), theirs.map(spell)
+def rows_of(ids: pd.Index, labels: pd.Index) -> Array:
+    """The position of each id among the labels, or −1, in the spelling that matches most. Labels must be distinct."""
+    best = np.full(len(ids), -1)
+    if ids.dtype.kind == labels.dtype.kind == "i":
+        return labels.get_indexer(ids) if labels.is_unique and ids.is_unique else best
+    for spell in (label_of, _as_written):
+        known, asked = (pd.Index(list(map(spell, side)), dtype=object) for side in (labels, ids))
         if known.is_unique and asked.is_unique:
-            rows = known.get_indexer(asked)
-            if (rows >= 0).all() and (len(rows) == n or not complete):
-                return rows
-    if id is None and (len(theirs) == n or not complete) and theirs.str.fullmatch("[0-9]{1,12}").all():
-        numbers = np.array(theirs, dtype=np.int64)
-        first = int(numbers.max(initial=0) == n)
-        if len(set(numbers)) == len(numbers) and numbers.min(initial=first) >= first and numbers.max(initial=0) <= n:
-            if not (labels.dtype.kind in "iu" and (np.diff(labels) == 1).all()):
-                warn(f"The ids of {owner} are not the layer's labels, and were read as row numbers from {first}.")
-            return numbers - first
-    where = "the layer's index" if id is None else f"column {id!r}"
-    if not ours.is_unique:
-        repeats = listing(labels[ours.duplicated()].unique())
-        raise InputError(f"Ids must be distinct, but {where} repeats {repeats}. Name a column of ids in `id`.")
-    strangers, unlisted = theirs[~theirs.isin(ours)], labels[~ours.isin(theirs)]
-    faults = [f"{count(len(strangers), 'id')} not in the layer ({listing(strangers)})"] if len(strangers) > 0 else []
+            best = max(best, known.get_indexer(asked), key=lambda rows: np.sum(rows >= 0))
+        if np.sum(best >= 0) == min(len(ids), len(labels)):
+            break
+    return best
+
+
+def looks_like(column: pd.Series, ids: pd.Index) -> bool:
+    """A quick test of whether a column may hold these ids."""
+    first = set(map(_as_written, column.iloc[:10]))
+    if len(first) < min(len(column), 10) or (column.dtype.kind == "f" and (column % 1 != 0).any()):
+        return False
+    return 2 * len(first & set(map(_as_written, ids))) > len(first)
+
+
+def whole_numbers(ids: pd.Index) -> Array | None:
+    """The ids as numbers, if they are distinct whole ones."""
+    if ids.dtype.kind not in "iu":
+        texts = list(map(label_of, ids))
+        if not all(text.isascii() and text.isdigit() and len(text) <= 12 for text in texts):
+            return None
+        ids = pd.Index(list(map(int, texts)))
+    return ids.to_numpy(dtype=np.int64) if len(ids) and ids.is_unique else None
+
+
+def as_token(label: Any) -> str:
+    """For a file in which spaces part the ids."""
+    return "_".join(label_of(label).split())
+
+
+def match_ids(ids: pd.Index, layer: Layer, owner: str) -> Array:
+    """The layer's row for each id, one to one: by index label, or else as row numbers from 0 or 1."""
+    labels, n = layer_ids(layer, None), len(layer)
+    rows = rows_of(ids, labels)
+    if len(ids) == n and (rows >= 0).all():
+        return rows
+    numbers = whole_numbers(ids)
+    if numbers is not None and len(ids) == n and (first := numbers.min()) in (0, 1) and np.ptp(numbers) == n - 1:
+        if not (labels.dtype.kind in "iu" and (np.diff(labels) == 1).all()):
+            warn(f"The ids of {owner} are not the layer's labels, and were read as row numbers from {first}.")
+        return numbers - first
+    raise InputError(f"{mismatch(ids, layer, None, owner)} Build {owner} from this layer.")
+
+
+def mismatch(ids: pd.Index, layer: Layer, id: Hashable, owner: str) -> str:
+    """Why the ids are not the layer's."""
+    labels, where = layer_ids(layer, id), "the layer's index" if id is None else f"column {id!r}"
+    if not labels.is_unique:
+        return f"Ids must be distinct, but {where} repeats {listing(labels[labels.duplicated()].unique())}."
+    rows = rows_of(ids, labels)
+    strangers, unlisted = list(map(label_of, ids[rows < 0])), labels[np.setdiff1d(np.arange(len(labels)), rows)]
+    faults = [f"{count(len(strangers), 'id')} not in the layer ({listing(strangers)})"] if strangers else []
     if len(unlisted) > 0:
         faults.append(f"{count(len(unlisted), 'row')} not in the weights ({listing(unlisted)})")
-    raise InputError(
-        f"The ids of {owner} do not match {where}: {'; '.join(faults) or 'some repeat'}. Name the column that "
-        "holds them in `id`, or build the weights from this layer."
-    )
+    return f"The ids of {owner} do not match {where}: {'; '.join(faults)}."
 
 
 def find(asked: Iterable[Any], labels: pd.Index) -> Array:
@@ -69,7 +101,13 @@ def match_sites(names: pd.Index, layer: Layer, id: Hashable, *, hint: str = "") 
     if names.to_flat_index().equals(labels):
         return np.arange(len(labels))
     if id is None and names.equals(pd.RangeIndex(len(labels))) and names.dtype.kind == "i":
-        return match_ids(list(names), layer, None, "the observations")
+        rows = match_ids(names, layer, "the observations")
+        if isinstance(names, pd.RangeIndex) and (np.diff(rows) < 0).any():
+            warn(
+                "The columns of the observations are numbered from 0, and were matched to the layer's index labels, "
+                "which are in another order than its rows. If they are in row order, pass them as an array."
+            )
+        return rows
     rows = find(names, labels)
     strangers, unlisted = names[rows < 0], labels[np.setdiff1d(np.arange(len(labels)), rows)]
     # With row numbers for labels, a miss on both sides means that they count from different starts.
@@ -97,6 +135,10 @@ def _remedy(names: pd.Index, layer: Layer) -> str:
 
 def _spelt(label: Any) -> str:
     return str(tuple(map(label_of, label))) if isinstance(label, tuple) else label_of(label)
+
+
+def _as_written(label: Any) -> str:
+    return _without_padding(as_token(label))
 
 
 def _loose(label: str) -> str:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 import shapely
 
 from ..arrays import Array
@@ -69,6 +70,20 @@ class Places:
         xy[astray] = shapely.bounds(shapely.centroid(shapely.make_valid(shapes[astray])))[:, :2]
         centres[extended] = xy
         return centres
+
+    @cached_property
+    def copies(self) -> Array:
+        """One number, from zero up, for all features with the same box and centroid. None may be empty."""
+        keys = sum(side * factor for side, factor in zip(self.bounds.T, np.sqrt([2, 3, 5, 7])))
+        groups = pd.factorize(keys)[0]
+        if len(alike := np.flatnonzero(np.bincount(groups)[groups] > 1)) and self.dimension:
+            # The two halves of a square have one box. The rounding allows for rings that start elsewhere.
+            offsets = self.take(alike).centres - self.box_centres[alike]
+            sizes = np.ptp(self.bounds[alike].reshape(-1, 2, 2), axis=1)
+            shapes = np.zeros(len(self))
+            shapes[alike] = (np.round(offsets / np.where(sizes > 0, sizes, 1), 5) * np.sqrt([2, 3])).sum(axis=1)
+            groups = pd.factorize(groups + 1j * (shapes + 0.0))[0]
+        return groups
 
     @cached_property
     def points(self) -> Array:

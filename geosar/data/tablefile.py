@@ -3,31 +3,33 @@
 from __future__ import annotations
 
 import csv
-import gzip
 import io
 import re
-import zlib
 from collections import Counter
 from pathlib import Path
 
 import pandas as pd
 
-from ..errors import InputError, warn
+from ..errors import InputError, TooLargeError, warn
 from ..running import memory
 from ..running.files import PathLike
-from .text import decode
+from .text import decode, read_bytes
 
 _DELIMITERS = "\t;|,"
-_BYTES_PER_CHARACTER = 24
+_MOST_MEGABYTES = 1000
+_MOST_COLUMNS = 100_000
+_BYTES_PER_CHARACTER, _BYTES_PER_CELL, _BYTES_PER_LINE = 24, 70, 300
 _SAMPLE_LINES = 50
 
 
 def read_table(path: PathLike) -> pd.DataFrame:
     """Lines above the header that are narrower than the table, such as a title, are skipped."""
     name = repr(Path(path).name)
-    text = _decode(_content(Path(path).expanduser(), name), name)
+    content = read_bytes(path, _MOST_MEGABYTES, _BYTES_PER_CHARACTER, "Read it with pandas, and pass the table.")
+    text = _decode(content, name)
     try:
         delimiter = max(_DELIMITERS, key=lambda candidate: _fitness(text, candidate))
+        _check_size(text, delimiter, name)
         reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
         lines = {n: row for n, row in enumerate(reader, 1) if "".join(row).strip() and not row[0].startswith("#")}
     except csv.Error as error:
@@ -41,6 +43,8 @@ def read_table(path: PathLike) -> pd.DataFrame:
     header = [cell.strip() for cell in lines[start]]
     rows = {number: row for number, row in lines.items() if number > start and row != lines[start]}
     width = max((i + 1 for i, cell in enumerate(header) if cell), default=0)
+    if width > _MOST_COLUMNS:
+        raise TooLargeError(f"{name} has {width:,} columns, and the limit is {_MOST_COLUMNS:,}. Use a long table.")
     for number, row in rows.items():
         if len(row) < width or "".join(row[width:]).strip():
             raise InputError(
@@ -49,6 +53,13 @@ def read_table(path: PathLike) -> pd.DataFrame:
     table = pd.DataFrame([row[:width] for row in rows.values()], list(rows), header[:width], dtype=object)
     # Between commas, a point can only be a decimal mark.
     return table.apply(_plain_numbers) if delimiter == "," and len(table) else table
+
+
+def _check_size(text: str, delimiter: str, name: str) -> None:
+    """Short cells and lines cost far more than their characters."""
+    lines = max(text.count("\n"), text.count("\r"))
+    needed = _BYTES_PER_CELL * text.count(delimiter) + _BYTES_PER_LINE * lines
+    memory.require(needed, f"Reading {name}", "Read it with pandas, and pass the table.")
 
 
 def _plain_numbers(column: pd.Series) -> pd.Series:
@@ -60,17 +71,6 @@ def _plain_numbers(column: pd.Series) -> pd.Series:
         return column.mask(column.isin(["", "NA"])).astype(float)
     except ValueError:
         return column
-
-
-def _content(path: Path, name: str) -> bytes:
-    most = int(memory.limit() // _BYTES_PER_CHARACTER)
-    try:
-        with gzip.open(path) if path.suffix.casefold() == ".gz" else path.open("rb") as file:
-            content = b"".join(iter(lambda: file.read(2**20) if file.tell() <= most else b"", b""))
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"Cannot read {str(path)!r}: {getattr(error, 'strerror', None) or error}.") from None
-    memory.require(_BYTES_PER_CHARACTER * len(content), f"Reading {name}", "Read it with pandas, and pass the table.")
-    return content
 
 
 def _decode(content: bytes, name: str) -> str:

@@ -4,27 +4,28 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import replace
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, get_args
 
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array, Sparse, csr, entry_rows, row_counts, row_sums, scale_rows, submatrix
-from ..data.ids import match_ids
+from ..arrays import Array, Sparse, csr, entry_rows, row_counts, scale_rows, submatrix
 from ..data.layer import Layer, LayerLike
-from ..data.places import Places
-from ..errors import InputError, count, listing, name_rows, warn
+from ..errors import InputError, collecting, count, listing, name_rows, warn
 from ..linalg.spectrum import symmetriser
 from ..running.progress import Progress, job
+from .alignment import aligned
 from .files import is_link_file
+from .geometry_checks import warn_of_repeats, warn_of_strays
 from .graph import Graph
 from .linking import Linker
 from .matching import given_links
-from .rule import CONTIGUITY, Decay, Islands, Rule
+from .rounding import sum_to_one
+from .rule import CONTIGUITY, Decay, Islands, Rule, Source
 from .weights import Weights, graph_of
 
-# A source word, Weights, a path, a libpysal Graph or W, or a scipy sparse matrix. geosar's own code may
-# also pass a Rule or a Graph.
+# A source word, Weights, a path, a table of links, a libpysal Graph or W, or a scipy sparse matrix. geosar's own
+# code may also pass a Rule or a Graph.
 WeightsLike: TypeAlias = Any
 
 
@@ -43,6 +44,7 @@ def weights(
     tolerance: float = 0.0,
     islands: Islands = "keep",
     id: Hashable = None,
+    binary: bool = False,
     progress: Progress = None,
 ) -> Weights:
     """Decide which features are neighbours, and how strongly.
@@ -54,8 +56,8 @@ def weights(
     gdf
         The GeoDataFrame. `gdf.sar.weights(...)` passes it for you.
     source
-        "auto" (queen for polygons, else knn), "queen", "rook", "knn", "radius" or "delaunay"; a .gal or
-        .gwt path; a libpysal Graph or W; or a scipy sparse matrix in row order.
+        "auto" (queen for polygons, else knn), "queen", "rook", "knn", "radius" or "delaunay"; a .gal,
+        .gwt, .kwt, .swm or .csv path; a table of links; a libpysal Graph or W; or a scipy sparse matrix in row order.
     k
         The number of nearest neighbours. Ties go to the west, and then to the south.
     radius
@@ -74,7 +76,9 @@ def weights(
     islands
         For features with no neighbour: "keep" a zero row and warn, "connect" to the nearest, or "raise".
     id
-        The column of ids for files and libpysal objects. By default, the index.
+        The column of ids for files, tables and libpysal objects. By default, the index.
+    binary
+        Take only the links of a file, table or object, and make them equally strong.
     progress
         True for a bar, False for none, or a function of the fraction done and a label.
 
@@ -98,19 +102,22 @@ def weights(
     100
     """
     layer = Layer.of(gdf)
-    worded = isinstance(source, str) and not is_link_file(source)
-    rule = Rule(
-        source if worded else "given", k, radius, order, ring, decay, scale, standardize, symmetric, tolerance, islands
-    )
+    word = source if _is_word(source, layer) else "given"
+    rule = Rule(word, k, radius, order, ring, decay, scale, standardize, symmetric, tolerance, islands)
     with job(progress):
-        if isinstance(source, Weights):
-            source = _aligned(graph_of(source), layer).links
-        result = on_layer(rule, layer, id, None if worded else given_links(source, layer, id))
+        with collecting() as notes:
+            given = None
+            if isinstance(source, Weights):
+                given = aligned(graph_of(source), layer).links
+                given = csr(given > 0) if binary else given
+            elif word == "given":
+                given = given_links(source, layer, id, binary=binary or decay is not None).links
+        result = on_layer(rule, layer, id, given)
         if k != Rule.k and rule.source == "auto" and result.rule.source != "knn":
             warn(
                 '`k` was not used, because polygons get queen contiguity. For nearest neighbours, use `weights="knn"`.'
             )
-        return Weights(result)
+        return Weights(replace(result, notes=tuple(notes)))
 
 
 def on_layer(rule: Rule, layer: Layer, id: Hashable = None, given: Sparse | None = None) -> Graph:
@@ -133,12 +140,12 @@ def resolve(source: WeightsLike, layer: Layer, rows: Array, *, symmetric: bool =
     `symmetric` says that the model is a CAR. `relink` makes the links of a Weights anew among the rows,
     by its rule, where otherwise those to other rows are only cut.
     """
-    if isinstance(source, str) and not is_link_file(source):
+    if _is_word(source, layer):
         source = Rule(source)
     if isinstance(source, Weights):
         source = graph_of(source)
     if isinstance(source, Graph):
-        source = _aligned(source, layer)
+        source = aligned(source, layer)
         rule = source.rule
         needs_symmetry = symmetric and rule.automatic and not source.symmetric
         if rule.source != "given" and (
@@ -159,25 +166,31 @@ def resolve(source: WeightsLike, layer: Layer, rows: Array, *, symmetric: bool =
     return result
 
 
+def _is_word(source: WeightsLike, layer: Layer) -> bool:
+    """Other programs mean case weights by `weights`, so a column's name or values get their own refusal."""
+    named = isinstance(source, str) and source not in get_args(Source) and source in map(str, layer.table.columns)
+    if named or (isinstance(source, (pd.Series, np.ndarray)) and source.shape == (len(layer),)):
+        raise InputError(
+            "`weights` says which features are neighbours, not how much each row counts. For case weights, such as "
+            f"a population, make a column of 1 / {source if named else 'weight'}, and name it in `variance`."
+        )
+    return isinstance(source, str) and not is_link_file(source)
+
+
 def _build(rule: Rule, layer: Layer, rows: Array, given: Sparse | None = None) -> Graph:
     linker = Linker(rule, layer.places.take(rows), given)
+    if rule.source == "radius" and rule.radius is None:
+        warn_of_strays(linker.sites, layer.index[rows])
     links = linker.among_themselves()
-    if given is not None and (rule.standardize or (_sum_to_one(links) and rule.order == 1 and not rule.decay)):
+    if given is not None and (rule.standardize or (sum_to_one(links) and rule.order == 1 and not rule.decay)):
         links, linker.rule = _unstandardised(links), replace(linker.rule, standardize=True)
     return Graph(links, linker.rule, linker.places, layer.index[rows], built_by=linker)
 
 
 def _as_given(source: Any, layer: Layer) -> Graph:
-    """A file is standardised like any source. An object is used as it is."""
-    links = given_links(source, layer, None)
-    standardize = is_link_file(source) or _sum_to_one(links)
-    links = _unstandardised(links) if standardize else links
-    return Graph(links, Rule("given", standardize=standardize), layer.places, layer.index)
-
-
-def _sum_to_one(links: Sparse) -> bool:
-    sums = row_sums(links)
-    return bool(np.allclose(sums[sums > 0], 1, rtol=0, atol=1e-9))
+    given = given_links(source, layer)
+    links = _unstandardised(given.links) if given.standardize else given.links
+    return Graph(links, Rule("given", standardize=given.standardize), layer.places, layer.index)
 
 
 def _unstandardised(links: Sparse) -> Sparse:
@@ -186,51 +199,10 @@ def _unstandardised(links: Sparse) -> Sparse:
     return links if d is None else scale_rows(links, d)
 
 
-def _aligned(source: Graph, layer: Layer) -> Graph:
-    """Weights that were made for this layer, perhaps in another order, on the layer's own geometry."""
-    if not source.index.equals(layer.index):
-        ids = source.index.to_flat_index()
-        if not ids.is_unique:
-            raise InputError("These weights were made for other rows than this layer's. Build them from this layer.")
-        rows = ids.get_indexer(layer.index.to_flat_index())
-        filtered = layer.index.is_unique and len(rows) < len(ids) and (rows >= 0).all()
-        if filtered and np.array_equal(source.places.bounds[rows], layer.places.bounds, equal_nan=True):
-            warn(f"The weights were made for {len(ids):,} features. Their links among these {len(rows):,} are used.")
-        else:
-            rows = np.argsort(match_ids(ids, layer, None, "the weights"))
-        source = source.subset(rows)
-    theirs, ours = source.places.bounds, layer.places.bounds
-    unmoved = np.array_equal(theirs, ours, equal_nan=True)
-    if unmoved and source.places.crs == layer.places.crs:
-        return source
-    if not unmoved and np.array_equal(np.sort(theirs, axis=0), np.sort(ours, axis=0), equal_nan=True):
-        raise InputError(
-            "The layer's rows were reordered and given a new index after these weights were made. "
-            "Build the weights from the layer as it is now."
-        )
-    if not unmoved and _stretch(source.links, layer.places) > max(2 * _stretch(source.links, source.places), 0.5):
-        warn(
-            "These weights were made on other geometry, and here they link features that are far apart. If the "
-            "rows were reordered, or this is another layer, build the weights from the layer as it is now."
-        )
-    # On other geometry, or in another CRS, the rule's distances no longer hold: only the links do.
-    keeps_rule = source.rule.source in CONTIGUITY and source.rule.decay is None and not source.rule.tolerance
-    keeps_rule &= layer.places.dimension == source.places.dimension
-    rule = source.rule if keeps_rule else Rule("given", standardize=source.rule.standardize)
-    return Graph(source.links, rule, layer.places, layer.index, source.ids)
-
-
-def _stretch(links: Sparse, places: Places) -> float:
-    """The typical length of a link, against that of one made at random."""
-    start, end = places.points[entry_rows(links)], places.points[links.indices]
-    kept = np.isfinite(start + end).all(axis=1)
-    start, end = start[kept], end[kept]
-    chance = np.median(places.distance(start, np.random.default_rng(0).permutation(end))) if kept.any() else 0
-    return float(np.median(places.distance(start, end)) / chance) if chance else 0.0
-
-
 def _check(result: Graph) -> None:
     rule = result.rule
+    if rule.source != "given":
+        warn_of_repeats(result.places, result.index)
     if result.links.nnz == 0:
         remedy = "a `tolerance`" if rule.source in CONTIGUITY else "a larger `scale`" if rule.scale else "more links"
         remedy = "a larger `radius`" if rule.radius else remedy

@@ -32,6 +32,7 @@ class Graph:
     whole: Graph | None = None
     rows: Array | None = None
     built_by: Linker | None = None  # its search tree serves again in prediction
+    notes: tuple[str, ...] = ()  # the warnings about given links, for the summaries of the models that use them
 
     @property
     def n(self) -> int:

@@ -1,60 +1,122 @@
-"""Lining up links from a file or another library with the rows of a layer."""
+"""Lining up links from a file, a table or another library with the rows of a layer."""
 
 from __future__ import annotations
 
 from collections.abc import Hashable
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import scipy
 
-from ..arrays import Sparse, csr, entry_rows, submatrix, with_entries
-from ..data.ids import match_ids
+from ..arrays import Sparse, csr, with_entries
 from ..data.layer import Layer
 from ..errors import InputError, count, name_rows, warn
 from . import files
+from .listed import Listed, from_table
 from .pysal import from_pysal, is_pysal
+from .readings import Reading, best_reading, warn_of
+from .rounding import standardised, sum_to_one, unrounded
 
 
-def given_links(source: Any, layer: Layer, id: Hashable) -> Sparse:
-    """The links of a file, a libpysal object or a matrix, in the layer's row order."""
-    if files.is_link_file(source):
-        matrix = _from_file(source, layer, id)
-    elif is_pysal(source):
-        matrix, ids = from_pysal(source)
-        order = np.argsort(match_ids(ids, layer, id, "the weights"))
-        matrix = submatrix(csr(matrix), order, order)
-    elif scipy.sparse.issparse(source) or (isinstance(source, np.ndarray) and source.ndim == 2):
-        if source.shape != (len(layer), len(layer)):
-            raise InputError(
-                f"The weights matrix is {source.shape[0]:,} by {source.shape[-1]:,}, but the layer has "
-                f"{count(len(layer), 'row')}. It needs a row and a column for each, in the layer's order."
-            )
-        matrix = csr(source)
+@dataclass(frozen=True)
+class Given:
+    """Links in a layer's row order. `standardize` says whether a model does so, if it is not told."""
+
+    links: Sparse
+    standardize: bool
+
+
+def given_links(source: Any, layer: Layer, id: Hashable = None, *, binary: bool = False) -> Given:
+    """A file, or a table of links alone, is standardised like any source. An object is used as it is.
+
+    With `binary` the strengths are not wanted.
+    """
+    is_file = files.is_link_file(source)
+    owner = repr(Path(source).name) if is_file else "the weights"
+    listed = _listed(source, layer)
+    _check_weights(listed, layer if _is_matrix(source) else None)
+    whole = _exact(listed)
+    listed = whole or listed
+    if _is_matrix(source):
+        reading = Reading(listed, layer, np.arange(len(layer)), "row numbers")
     else:
+        reading = best_reading(listed, layer, id, owner)
+    warn_of(reading)
+    if not (is_file and Path(source).suffix.lower() == ".kwt"):  # a kernel always has its diagonal
+        _warn_of_self_links(reading)
+    if not reading.map_fit.fits:
+        warn(reading.map_fit.complaint(owner, layer.index))
+    if reading.distances and not binary:
+        binary = is_file or isinstance(source, (pd.DataFrame, pd.Series))
+        _warn_of_distances(owner, replaced=binary)
+    if binary:
+        values = reading.entries.data
+        return Given(csr(with_entries(reading.entries, 1.0 * ((values > 0) | reading.distances))), True)
+    links = csr(reading.entries)
+    links = standardised(links) if whole and not sum_to_one(links) else links
+    return Given(links, is_file or listed.weight is None or sum_to_one(links))
+
+
+def _is_matrix(source: Any) -> bool:
+    return scipy.sparse.issparse(source) or (isinstance(source, np.ndarray) and source.ndim == 2)
+
+
+def _listed(source: Any, layer: Layer) -> Listed:
+    if files.is_link_file(source):
+        return files.read(source)
+    if is_pysal(source):
+        return Listed.of_matrix(*from_pysal(source))
+    if isinstance(source, (pd.DataFrame, pd.Series)):
+        return from_table(source)
+    if not _is_matrix(source):
         raise InputError(
-            '`weights` must be a word such as "queen", a Weights, a .gal or .gwt path, a libpysal Graph or W, '
-            f"or a scipy sparse matrix, not a {type(source).__name__}."
+            '`weights` must be a word such as "queen", a Weights, the path of a weights file, a table of links, a '
+            f"libpysal Graph or W, or a scipy sparse matrix, not a {type(source).__name__}."
         )
-    rows = entry_rows(matrix)
-    if (bad := ~(np.isfinite(matrix.data) & (matrix.data > 0))).any():
-        culprits = name_rows(layer.index[np.unique(rows[bad])])
-        raise InputError(f"The weights of {culprits} are negative, infinite or missing. Correct them.")
-    if (own := rows == matrix.indices).any():
-        warn(f"The weights link {name_rows(layer.index[rows[own]])} to themselves. Those links were removed.")
-    return csr(with_entries(matrix, matrix.data * ~own))
+    if source.shape != (len(layer), len(layer)):
+        raise InputError(
+            f"The weights matrix is {source.shape[0]:,} by {source.shape[-1]:,}, but the layer has "
+            f"{count(len(layer), 'row')}. It needs a row and a column for each, in the layer's order."
+        )
+    return Listed.of_matrix(source, pd.RangeIndex(len(layer)))
 
 
-def _from_file(path: Any, layer: Layer, id: Hashable) -> Sparse:
-    content, owner, n = files.read(path), repr(Path(path).name), len(layer)
-    if id is None and content.id_name != layer.index.name:
-        named = [name for name in layer.table.columns if str(name).casefold() == str(content.id_name).casefold()]
-        id = named[0] if content.id_name and named else None
-    rows = match_ids(content.ids, layer, id, owner, complete=content.n != n or len(content.ids) == n)
-    # A GWT file leaves its islands out. Without the first and the last row, its numbering is not known.
-    if id is None and len(rows) < n and set(content.ids) <= set(map(str, range(1, n))):
-        raise InputError(f"The ids of {owner} could count from 0 or from 1. Name their column in `id`.")
-    position = dict(zip(content.ids, rows))
-    ends = tuple(np.array([position[i] for i in ids], dtype=int) for ids in (content.focal, content.neighbor))
-    return csr((np.array(content.weight), ends), (n, n))
+def _check_weights(listed: Listed, layer: Layer | None) -> None:
+    if listed.weight is not None and (bad := ~(np.isfinite(listed.weight) & (listed.weight >= 0))).any():
+        culprits = (listed.ids if layer is None else layer.index)[np.unique(listed.focal[bad])]
+        raise InputError(f"The weights of {name_rows(culprits)} are negative, infinite or missing. Correct them.")
+
+
+def _exact(listed: Listed) -> Listed | None:
+    """The links with any rounding undone, if their rows sum to one. They must do so again in a part of the layer."""
+    if listed.weight is None or not listed.weight.any():
+        return None
+    n = len(listed.ids)
+    sums = np.bincount(listed.focal, listed.weight, n)
+    if np.abs(sums[sums > 0] - 1).max() > 0.1:
+        return None
+    links = csr((listed.weight, (listed.focal, listed.neighbor)), (n, n))
+    exact = unrounded(links)
+    if exact is not links:
+        entries = exact.tocoo()
+        listed = replace(listed, focal=entries.row, neighbor=entries.col, weight=entries.data)
+    return listed if sum_to_one(exact) else None
+
+
+def _warn_of_self_links(reading: Reading) -> None:
+    listed = reading.listed
+    own = (listed.focal == listed.neighbor) & (True if listed.weight is None else listed.weight > 0)
+    if len(rows := np.setdiff1d(reading.rows[listed.focal[own]], [-1])):
+        warn(f"The weights link {name_rows(reading.layer.index[rows])} to themselves. Those links were removed.")
+
+
+def _warn_of_distances(owner: str, *, replaced: bool) -> None:
+    outcome = "The links alone were used, all equally strong" if replaced else "They were used as they are"
+    warn(
+        f"The values of {owner} are the distances between the features: as weights, they make the farthest neighbour "
+        f"count most. {outcome}. Choose `binary=True` for equal weights, or a `decay` to favour the near ones, as in "
+        "gdf.sar.weights(source, binary=True)."
+    )

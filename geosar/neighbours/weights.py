@@ -79,7 +79,7 @@ class Weights:
 
     def to_file(self, path: PathLike) -> None:
         """Write a `.gal` file, which holds the neighbours alone, or a `.gwt` file, with their weights."""
-        files.write(path, self._graph.matrix, self._graph.index if self._graph.ids is None else self._graph.ids)
+        files.write(path, self._graph.matrix, self._graph.index, self._graph.ids)
 
     def __repr__(self) -> str:
         return f"<Weights for {self.n:,} features: {self._graph.describe()}>"
