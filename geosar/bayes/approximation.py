@@ -14,9 +14,9 @@ import numpy as np
 
 from ..arrays import Array
 from .coefficients import Coefficients, squares
-from .coordinates import Values
 from .problem import Problem
 from .scaling import ScaledPrior
+from .values import Values
 
 
 class Effects(NamedTuple):
@@ -63,7 +63,7 @@ class Approximation:
 
     def __init__(self, setting: Setting, readings: Readings, values: Values) -> None:
         problem, options = setting.problem, setting.problem.options
-        self.readings, self._setting = readings, setting
+        self.readings, self.values, self._setting = readings, values, setting
         self._basis, self._has_field = problem.basis.matrix, options.has_field
         self._has_noise = options.nugget and not options.gaussian
         p, n = self._basis.shape[1], problem.n
@@ -117,8 +117,10 @@ class Approximation:
 
     def _integrate_field(self, values: Values, weights: Array, weighted: Array) -> None:
         field, spatial = self._setting.problem.field, self._setting.prior.spatial
-        self._root = field.pencil(field.powers(values.lam) / values.sigma2, weights)
-        prior = field.log_determinant(np.atleast_1d(values.lam), spatial[0] if spatial else 0.0)[0]
+        prior = field.log_determinant_at(values, spatial[0] if spatial else 0.0)
+        if not np.isfinite(prior):
+            raise np.linalg.LinAlgError("θ is outside the model's range.")
+        self._root = field.pencil(field.coefficients(values) / values.sigma2, weights)
         self._constant += (prior - field.rank * np.log(values.sigma2)) / 2 - self._root.log_determinant
         self._normals = None
         if len(field.group_sizes):

@@ -8,7 +8,8 @@ from typing import Protocol
 import numpy as np
 
 from ..arrays import Array
-from .coordinates import Coordinates, Values
+from .coordinates import Coordinates
+from .values import Values
 
 _FIELD_VALUES = 2_000_000  # about this many values of the field are kept, whatever the number of draws
 _FEWEST_FIELDS, _MOST_FIELDS = 250, 1000

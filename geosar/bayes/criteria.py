@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
+from .families import Family
 from .posterior import Posterior
 
 _UNSTEADY = 0.4  # WAIC is doubtful at a feature whose log-likelihood has a larger posterior variance
@@ -57,7 +58,7 @@ def _pointwise(posterior: Posterior, rows: Array) -> Array:
     """
     problem = posterior.problem
     if not problem.options.gaussian:
-        return _count_loglik(posterior, rows, posterior.eta(rows))
+        return _count_loglik(posterior, posterior.family, rows, posterior.eta(rows))
     centre, variance = posterior.given_the_others(rows)
     miss = problem.y[rows, None] - (posterior.eta(rows) - posterior.field[rows] + centre)
     variance = variance + posterior.values.nugget
@@ -67,10 +68,11 @@ def _pointwise(posterior: Posterior, rows: Array) -> Array:
 def _at_mean(posterior: Posterior, rows: Array) -> Array:
     if posterior.problem.options.gaussian:
         return np.full(len(rows), np.nan)
-    return _count_loglik(posterior, rows, posterior.eta(rows).mean(axis=1, keepdims=True))[:, 0]
+    family = posterior.family_at_mean
+    return _count_loglik(posterior, family, rows, posterior.eta(rows).mean(axis=1, keepdims=True))[:, 0]
 
 
-def _count_loglik(posterior: Posterior, rows: Array, eta: Array) -> Array:
+def _count_loglik(posterior: Posterior, family: Family, rows: Array, eta: Array) -> Array:
     problem = posterior.problem
     y, size = problem.y[rows, None], problem.size[rows, None]
-    return problem.family.kernel(y, size, eta) + problem.family.constant(y, size)
+    return family.kernel(y, size, eta) + family.constant(y, size)

@@ -1,6 +1,6 @@
 """The sampler of Gaussian models with no nugget.
 
-The coefficients and any missing responses are integrated out, which leaves λ and σ². Proposals for those do not
+The coefficients and any missing responses are integrated out, which leaves θ. Proposals for that do not
 depend on the chain's state, so a whole block of them is weighed at once, from Gram matrices that were formed once.
 """
 
@@ -17,10 +17,11 @@ from ..linalg.cholesky import Pencil, Root
 from ..running.progress import advance, stage
 from .chain import Chain, Plan
 from .coefficients import Coefficients, contrast, squares
-from .coordinates import Coordinates, Values
+from .coordinates import Coordinates
 from .problem import Problem
 from .proposal import Proposal
 from .scaling import ScaledPrior
+from .values import Values
 
 _BLOCK = 250
 _PILOT = (4, 10)  # the rounds of the pilot, in warm-ups
@@ -39,7 +40,8 @@ class DirectSampler:
         self._grams = np.array([self._columns.T @ product for product in products])
         self._couplings = np.array([product[self._gaps] for product in products])
         self._pencil = self._field.conditional(self._gaps).pencil if len(self._gaps) else None
-        self.sweeps = 1 if len(self._gaps) > 1000 else 3
+        factorised = problem.n if self._field.factorised else len(self._gaps)  # at every proposal
+        self.sweeps = 1 if factorised > 1000 else 3
 
     def tune(self, rng: np.random.Generator) -> None:
         self._proposal = Proposal.at_mode(lambda point: self._density(point[None])[0], self.space, self.space.start)
@@ -59,20 +61,20 @@ class DirectSampler:
             advance()
             field[:, column] = self._columns @ contrast(free[i])
             if self._pencil is not None:
-                root, pull = self._imputation(self._pencil, values.lam[i])
+                root, pull = self._imputation(self._pencil, self._field.coefficients(values.take(i)))
                 noise = np.sqrt(values.sigma2[i]) * rng.standard_normal(len(self._gaps))
                 field[self._gaps, column] = root.backward(noise - pull @ contrast(free[i]))
         gamma = -(contrast(free) @ self._free.T)[:, :-1]
         return Chain(gamma, np.zeros_like(gamma), points, loglik, field)
 
     def loglik(self, gamma: Array, values: Values) -> float:
-        gram, constant = self._likelihood(Values(*map(np.atleast_1d, values)))
+        gram, constant = self._likelihood(values.take(None))
         return float(constant[0] - squares(gram[0], self._free[:-1, :-1].T @ gamma) / 2)
 
     def _walk(self, length: int, rng: np.random.Generator) -> Array:
         """An independence Metropolis chain."""
         points = self._proposal.draw(length, rng)
-        if not self.space.inside(points[0]):
+        if not np.isfinite(self._density(points[:1])[0]):
             points[0] = self._proposal.centres[0]
         weights = np.concatenate([self._density(block) for block in _blocks(points)])
         weights = (weights - self._proposal.log_density(points)).tolist()
@@ -100,22 +102,25 @@ class DirectSampler:
 
     def _likelihood(self, values: Values) -> tuple[Array, Array]:
         """G and c, such that the log-likelihood of the known responses is c − ½·[−γ 1]·G·[−γ 1]ᵀ."""
-        gram = np.tensordot(self._field.powers(values.lam), self._grams, 1)
-        constant = self._field.log_determinant(values.lam, self._lowest) / 2
+        coefficients = self._field.coefficients(values)
+        gram = np.tensordot(coefficients, self._grams, 1)
+        constant = self._field.log_determinant_at(values, self._lowest) / 2
+        regular = np.isfinite(constant)
+        gram[~regular] = 0
         if self._pencil is not None:
-            for lam in np.unique(values.lam):
+            for row in np.unique(coefficients[regular], axis=0):
                 advance()
-                root, pull = self._imputation(self._pencil, lam)
-                gram[values.lam == lam] -= pull.T @ pull
-                constant[values.lam == lam] -= root.log_determinant
+                root, pull = self._imputation(self._pencil, row)
+                same = (coefficients == row).all(axis=1)
+                gram[same] -= pull.T @ pull
+                constant[same] -= root.log_determinant
         constant -= (self._field.rank - len(self._gaps)) / 2 * np.log(2 * np.pi * values.sigma2)
         return gram / values.sigma2[:, None, None], constant
 
-    def _imputation(self, pencil: Pencil, lam: float) -> tuple[Root, Array]:
+    def _imputation(self, pencil: Pencil, coefficients: Array) -> tuple[Root, Array]:
         """The root R of Q among the gaps, and R⁻¹·Q[gaps, known]·[X y]."""
-        powers = self._field.powers(lam)
-        root = pencil(powers)
-        return root, root.forward(np.einsum("k,kij->ij", powers, self._couplings))
+        root = pencil(coefficients)
+        return root, root.forward(np.einsum("k,kij->ij", coefficients, self._couplings))
 
 
 def _blocks(points: Array) -> Iterator[Array]:

@@ -6,6 +6,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 
 import numpy as np
 import scipy
@@ -13,10 +14,15 @@ import scipy
 from ..arrays import Array
 
 _LARGEST_MEAN = 1e18  # numpy draws no Poisson count beyond this
+_LEAST_DISPERSION = 1e-8  # below this, the gamma functions lose more digits than the Poisson differs by
 
 
 class Family(ABC):
     unit = 1.0  # a change in η that is about as telling as one probit
+
+    def given(self, dispersion: Array | float) -> Family:
+        """The family at this dispersion, which broadcasts against η. Most families have none."""
+        return self
 
     @abstractmethod
     def link(self, rate: Array) -> Array:
@@ -32,7 +38,7 @@ class Family(ABC):
 
     @abstractmethod
     def kernel(self, y: Array, size: Array, eta: Array) -> Array:
-        """The part of the log-likelihood that depends on η."""
+        """The part of the log-likelihood that depends on η, or on the dispersion."""
 
     @abstractmethod
     def constant(self, y: Array, size: Array) -> Array:
@@ -80,6 +86,35 @@ class Poisson(Family):
 
     def draw(self, size: Array, rate: Array, rng: np.random.Generator) -> Array:
         return rng.poisson(np.minimum(size * rate, _LARGEST_MEAN)).astype(float)
+
+
+@dataclass(frozen=True, eq=False)
+class NegativeBinomial(Poisson):
+    """A Poisson count whose mean μ has a gamma multiplier of variance 1/ν, the dispersion. Its variance is μ + μ²/ν."""
+
+    nu: Array | float = 1.0
+
+    def given(self, dispersion: Array | float) -> Family:
+        return NegativeBinomial(1 / np.maximum(dispersion, _LEAST_DISPERSION))
+
+    def kernel(self, y: Array, size: Array, eta: Array) -> Array:
+        nu = self.nu
+        gammas = scipy.special.gammaln(y + nu) - scipy.special.gammaln(nu) - y * np.log(nu)
+        return y * eta - (y + nu) * np.log1p(size * np.exp(eta) / nu) + gammas
+
+    def slope(self, y: Array, size: Array, eta: Array) -> Array:
+        mean = size * np.exp(eta)
+        return (y - mean) / (1 + mean / self.nu)
+
+    def curvature(self, y: Array, size: Array, eta: Array) -> Array:
+        mean = size * np.exp(eta)
+        return mean * (1 + y / self.nu) / np.square(1 + mean / self.nu)
+
+    def variance(self, size: Array, rate: Array) -> Array:
+        return size * rate * (1 + size * rate / self.nu)
+
+    def draw(self, size: Array, rate: Array, rng: np.random.Generator) -> Array:
+        return super().draw(size, rate * rng.gamma(self.nu, 1 / self.nu, np.shape(size * rate)), rng)
 
 
 class _Binomial(Family):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from concurrent.futures import Executor
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,17 +12,20 @@ from ..data.design import Design, Missing, make_design
 from ..data.formula import Columns, read_formula
 from ..data.layer import Layer, LayerLike
 from ..errors import InputError, check_integer, check_word, warn
-from ..gmrf.field import averaging, check_intrinsic
+from ..gmrf.field import averaging, check_distinct, check_intrinsic
 from ..gmrf.variances import variance_source
 from ..neighbours.build import WeightsLike, resolve
+from ..neighbours.files import is_link_file
 from ..neighbours.rule import Rule
 from ..results.result import Parameter, Role
+from ..running import memory
 from ..running.progress import Progress, job, stage
 from ..running.tasks import Seed, spawn
 from ..running.threads import single_threaded_blas
 from . import wording
 from .chain import Plan
 from .convergence import diagnose
+from .effect import count_nodes, range_limits
 from .options import LINKS, FamilyName, Link, Model, Options
 from .posterior import Posterior
 from .priors import Preset, Priors, read_priors
@@ -49,6 +53,7 @@ def fit_bayes(
     trials: Hashable = None,
     priors: Priors | Preset | None = None,
     restricted: bool = False,
+    estimate_range: bool = False,
     draws: int = 1000,
     chains: int = 4,
     seed: Seed = None,
@@ -69,16 +74,18 @@ def fit_bayes(
     model
         The spatial effect: "sar", "car", their intrinsic forms "isar" and "icar" (λ = 1), or "ols" for none.
     weights
-        A `Weights`, a source word such as "knn", a file, or a libpysal or scipy object.
+        A `Weights`, a source word such as "knn", a file, or a libpysal or scipy object. A list of them
+        gives a SAR with a λ for each.
     family, link
-        "gaussian", "poisson", or "binomial", whose link is "logit" or "probit".
+        "gaussian"; "poisson"; "negbin", for counts that vary more than a Poisson's; or "binomial", whose link is
+        "logit" or "probit".
     nugget
         Add an independent effect at each feature. With "icar", that is the Besag–York–Mollié model.
     variance
         The spatial effect's relative variances: "constant", "neighbors" (one over their number), a column, or for
         measurements "local" (from the residuals at each place's neighbours).
     exposure
-        The column of populations or expected counts, for "poisson".
+        The column of populations or expected counts, for "poisson" and "negbin".
     trials
         The column of the numbers of trials, for "binomial". Without it, the response is 0 or 1.
     priors
@@ -86,6 +93,8 @@ def fit_bayes(
         "inverse-gamma" and "half-cauchy".
     restricted
         Keep the spatial effect orthogonal to the predictors. The intervals of β can then be too narrow.
+    estimate_range
+        Estimate the distance over which the weights decay. A source word then gets exponential decay.
     draws, chains
         The draws of each chain, after its warm-up, and the number of chains.
     seed
@@ -128,12 +137,13 @@ def fit_bayes(
     kind = variance_source(variance, layer)
     link = LINKS[family][0] if link is None else link
     options = Options("sar" if model == "error" else model, family, link, bool(nugget), kind, bool(restricted))
-    for option, column, owner in (("exposure", exposure, "poisson"), ("trials", trials, "binomial")):
-        if column is not None and family != owner:
-            raise InputError(f'`{option}` has a meaning only with `family="{owner}"`.')
+    for option, column, owners in (("exposure", exposure, ("poisson", "negbin")), ("trials", trials, ("binomial",))):
+        if column is not None and family not in owners:
+            families = " or ".join(f'`family="{owner}"`' for owner in owners)
+            raise InputError(f"`{option}` has a meaning only with {families}.")
         if not isinstance(column, Hashable):
             raise InputError(f"`{option}` must be the name of a column. Add the values to the layer first.")
-    stated = read_priors(priors)
+    stated, sources = read_priors(priors), _sources(weights, options, bool(estimate_range))
     with job(progress) as notes, single_threaded_blas():
         design = make_design(
             layer,
@@ -147,13 +157,17 @@ def fit_bayes(
         check_size(plan, len(design.names))
         own, *seeds = spawn(seed, chains + 2)
         with stage(0, 0.05, "Finding neighbours"):
-            problem = _link_up(design, weights, options)
+            problem = _link_up(design, sources, options)
+        if estimate_range:
+            problem = _with_range(problem, stated)
         prior = ScaledPrior.of(stated, problem)
         prior.warn_of_conflict(problem)
         with stage(0.05, 1):
             posterior, criteria = sample(problem, prior, plan, seeds, executor)
         if distrust := wording.distrust(diagnose(posterior.draws, posterior.names)):
             warn(distrust)
+        if doubt := wording.open_range(posterior):
+            warn(doubt)
         return BayesResult(
             _parameters=_tabulate(posterior),
             _notes=tuple(notes),
@@ -164,22 +178,50 @@ def fit_bayes(
         )
 
 
-def _link_up(design: Design, source: WeightsLike, options: Options) -> Problem:
+def _sources(weights: WeightsLike, options: Options, estimate_range: bool) -> list[WeightsLike]:
+    sources = list(weights) if isinstance(weights, (list, tuple)) else [weights]
+    if len(sources) != 1 and not (sources and options.model == "sar" and not estimate_range):
+        raise InputError(
+            'Several sets of `weights` make a higher-order SAR, with a λ for each. It needs `model="sar"`, and no '
+            "estimated range."
+        )
+    if estimate_range and not options.spatial:
+        raise InputError('`estimate_range=True` shapes the spatial effect, and `model="ols"` has none.')
+    sources = [Rule(each) if isinstance(each, str) and not is_link_file(each) else each for each in sources]
+    if estimate_range and isinstance(sources[0], Rule) and sources[0].decay is None:
+        return [replace(sources[0], decay="exponential")]
+    return sources
+
+
+def _link_up(design: Design, sources: list[WeightsLike], options: Options) -> Problem:
     if not design.names:
         raise InputError("The formula has no term. Keep the intercept, or add a predictor.")
-    word = source.source if isinstance(source, Rule) else source
     # Where geosar chooses the links, it chooses some on which an intrinsic field is sure to exist.
-    symmetric = options.kind.conditional or (options.intrinsic and isinstance(word, str) and word == "auto")
-    weights = resolve(source, design.layer, modelled_rows(design), symmetric=symmetric)
+    chosen = isinstance(sources[0], Rule) and sources[0].source == "auto"
+    symmetric = options.kind.conditional or (options.intrinsic and chosen)
+    graphs = [resolve(source, design.layer, modelled_rows(design), symmetric=symmetric) for source in sources]
+    check_distinct(graphs)
     if options.intrinsic:
-        weights = averaging(weights)
-        check_intrinsic(weights)
-    return Problem(design, weights, options)
+        graphs = [averaging(graphs[0])]
+        check_intrinsic(graphs[0])
+    return Problem(design, graphs[0], options, tuple(graphs[1:]))
+
+
+def _with_range(problem: Problem, priors: Priors) -> Problem:
+    graph = problem.weights
+    limits = range_limits(graph, priors.range, conditional=problem.options.kind.conditional)
+    size = 40.0 * count_nodes(graph, limits) * sum(term.nnz for term in problem.field.terms)
+    memory.require(
+        size, f"Estimating the range of {graph.links.nnz:,} links", "Use fewer neighbours, or fix the range."
+    )
+    return replace(problem, range_limits=limits)
 
 
 def _tabulate(posterior: Posterior) -> tuple[Parameter, ...]:
     roles: list[tuple[str, Role]] = [(name, "coefficient") for name in posterior.problem.design.names]
-    roles += [(name, "spatial" if name == "lambda" else "other") for name in posterior.other_names]
+    roles += [
+        (name, "spatial" if name in posterior.problem.lambda_names else "other") for name in posterior.other_names
+    ]
     parameters = []
     for (name, role), draws in zip(roles, np.moveaxis(posterior.draws, -1, 0)):
         lower, upper = np.quantile(draws, [0.025, 0.975]).tolist()

@@ -23,10 +23,11 @@ from ..running.progress import advance, stage
 from .approximation import Approximation, Effects, Readings, Setting
 from .chain import Chain, Plan
 from .convergence import bulk_ess, tail_ess
-from .coordinates import Coordinates, Values
+from .coordinates import Coordinates
 from .problem import Problem
 from .proposal import Proposal
 from .scaling import ScaledPrior
+from .values import Values
 
 _PILOT = (1, 2, 4, 4)  # the rounds of the pilot, in warm-ups
 _WALK_EVERY = 5  # this often, θ takes a random step in place of an independent proposal
@@ -70,6 +71,8 @@ class LatentSampler:
         self._base = problem.basis.matrix @ problem.origin
         self._setting, self._readings = Setting(problem, prior), Readings(problem.residuals, 1.0 * problem.known)
         self._binary = problem.options.family == "binomial" and problem.data[1].max() == 1
+        # Readings that depend on the dispersion are taken afresh at each θ, around these values of η.
+        self._dispersed, self._anchors = problem.options.dispersed, problem.residuals[None]
         self._angle, self.sweeps = _QUARTER_TURN / 2, 1
         if problem.options.has_field:
             what = f"Sampling the spatial effect of {problem.n:,} features"
@@ -129,35 +132,44 @@ class LatentSampler:
         for _ in range(1 if self._exact else 3):
             for _ in range(0 if self._exact else 25):
                 advance()
-                self._read(*self._shape(eta, point))
+                self._readings, self._anchors = self._read(*self._shape(eta, point)), eta[None]
                 step = self._start(point, None, None).effects.eta - eta
                 eta = eta + np.clip(step, -2, 2)
                 if np.abs(step).max() < 0.01:
                     break
-            self._proposal = Proposal.at_mode(lambda point: self._marginal(point)[1], self.space, point)
+            self._proposal = Proposal.at_mode(self._height, self.space, point)
             point = self._proposal.centres[0]
+
+    def _height(self, point: Array) -> float:
+        """About the log posterior of θ. What the data say of a dispersion is mostly in the remainder."""
+        normal, log_marginal = self._marginal(point)
+        if normal is None or not self._dispersed:
+            return log_marginal
+        return log_marginal + self._state(point, normal, log_marginal, np.zeros(normal.size)).remainder
 
     def _pilot(self, state: _State, length: int, rng: np.random.Generator) -> tuple[_State, Array]:
         """The last state and the trace of θ and γ. The readings move to the likelihood's average shape."""
-        stride, trace, sums = _Stride(self._angle), [], np.zeros((3, self._problem.n))
+        stride, trace, sums = _Stride(self._angle), [], np.zeros((4, self._problem.n))
         for state in self._sweep(state, length, stride, rng):  # noqa: B020
             trace.append(np.append(state.point, state.effects.gamma))
             if not self._exact:
-                sums += self._shape(state.effects.eta, state.point)
+                sums += (*self._shape(state.effects.eta, state.point), np.square(state.effects.eta))
         if not self._exact:
-            self._read(*sums / length)
+            eta, slope, curvature, squares = sums / length
+            self._readings = self._read(eta, slope, curvature)
+            self._anchors = eta + np.outer([-1, 1], np.sqrt(np.maximum(squares - eta * eta, 0)))
         self._angle = stride.angle
         return state, np.array(trace)
 
     def _shape(self, eta: Array, point: Array) -> tuple[Array, Array, Array]:
         """η, and the slope and the curvature of the log-likelihood there, all with the stretch taken out."""
-        family, data = self._problem.family, (*self._problem.data, self._base + eta)
-        stretch = self._stretch(self.space.values(point))
+        values, data = self.space.values(point), (*self._problem.data, self._base + eta)
+        family, stretch = self._problem.family.given(values.dispersion), self._stretch(values)
         return data[2] / stretch - self._base, stretch * family.slope(*data), stretch**2 * family.curvature(*data)
 
-    def _read(self, eta: Array, slope: Array, curvature: Array) -> None:
+    def _read(self, eta: Array, slope: Array, curvature: Array) -> Readings:
         curvature = np.maximum(curvature, _LEAST_PRECISION)
-        self._readings = Readings(eta + slope / curvature, curvature * self._problem.known)
+        return Readings(eta + slope / curvature, curvature * self._problem.known)
 
     def _stretch(self, values: Values) -> Array | float:
         """A binary response tells little more than the sign of η, so its readings widen with the effects."""
@@ -244,20 +256,26 @@ class LatentSampler:
         if self._binary:
             stretch = self._stretch(values)
             readings = Readings(stretch * (self._base + readings.value) - self._base, readings.precision / stretch**2)
+        if self._dispersed:
+            family, data = (
+                self._problem.family.given(values.dispersion),
+                (*self._problem.data, self._base + self._anchors),
+            )
+            readings = self._read(*np.mean([self._anchors, family.slope(*data), family.curvature(*data)], axis=1))
         return Approximation(self._setting, readings, values)
 
     def _state(self, point: Array, normal: Approximation, log_marginal: float, u: Array) -> _State:
         effects = normal.effects(u)
-        return _State(
-            point, normal, log_marginal, u, effects, 0.0 if self._exact else self._remainder(normal, effects.eta)
-        )
+        remainder = 0.0 if self._exact else self._remainder(normal, effects.eta)
+        return _State(point, normal, log_marginal, u, effects, remainder)
 
     def _remainder(self, normal: Approximation, eta: Array) -> float:
         problem, (value, precision) = self._problem, normal.readings
-        kernel = problem.family.kernel(*problem.data, self._base + eta).sum()
+        kernel = problem.family.given(normal.values.dispersion).kernel(*problem.data, self._base + eta).sum()
         return float(kernel + (precision @ np.square(eta - value) - np.log(precision[problem.known]).sum()) / 2)
 
     def _force(self, normal: Approximation, eta: Array) -> Array:
         """The gradient of the remainder in u."""
         problem, (value, precision) = self._problem, normal.readings
-        return normal.pull_back(problem.family.slope(*problem.data, self._base + eta) + precision * (eta - value))
+        slope = problem.family.given(normal.values.dispersion).slope(*problem.data, self._base + eta)
+        return normal.pull_back(slope + precision * (eta - value))

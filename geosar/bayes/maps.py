@@ -43,10 +43,10 @@ def _of_measurements(posterior: Posterior, rows: Array, rng: np.random.Generator
         draws[gaps] += np.sqrt(values.nugget) * scores(posterior.size, rng)
     else:
         # Trend plus field is the response itself, so the fit is what the neighbours say, as in `gdf.sar.fit`.
-        links = [problem.weights.links[rows, :]]
-        (matrix,), variance = problem.field.neighbours(links, problem.field.variances[rows])
-        draws = np.where(gaps[:, None], fitted, trend + values.lam * posterior.lag(matrix))
-        fitted, variance = draws, variance * values.sigma2.mean()
+        links = [graph.links[rows, :] for graph in problem.graphs]
+        centre, variances = posterior.from_neighbours(links, problem.field.variances[rows])
+        draws = np.where(gaps[:, None], fitted, trend + centre)
+        fitted, variance = draws, variances.mean(axis=1)
     lower, upper = interval(draws)
     return {
         "sar_fit": fitted.mean(axis=1),
@@ -59,7 +59,7 @@ def _of_measurements(posterior: Posterior, rows: Array, rng: np.random.Generator
 
 
 def _of_counts(posterior: Posterior, rows: Array, rng: np.random.Generator) -> dict[str, Array]:
-    problem, family = posterior.problem, posterior.problem.family
+    problem, family = posterior.problem, posterior.family
     size, gaps, eta = problem.size[rows], ~problem.known[rows], posterior.eta(rows)
     rates = family.rate(eta)
     rate, ends = rates.mean(axis=1), interval(rates)
@@ -75,5 +75,5 @@ def _of_counts(posterior: Posterior, rows: Array, rng: np.random.Generator) -> d
         "sar_rr": rate / problem.overall_rate,
         "sar_rr_lo": ends[0] / problem.overall_rate,
         "sar_rr_hi": ends[1] / problem.overall_rate,
-        "variance": family.variance(size, rate),
+        "variance": posterior.family_at_mean.variance(size, rate),
     }

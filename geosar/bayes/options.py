@@ -10,10 +10,15 @@ from ..gmrf.precision import KINDS, Kind
 from ..gmrf.variances import SOURCES
 
 Model = Literal["sar", "error", "car", "isar", "icar", "ols"]
-FamilyName = Literal["gaussian", "poisson", "binomial"]
+FamilyName = Literal["gaussian", "poisson", "binomial", "negbin"]
 Link = Literal["identity", "log", "logit", "probit"]
 
-LINKS: dict[str, tuple[Link, ...]] = {"gaussian": ("identity",), "poisson": ("log",), "binomial": ("logit", "probit")}
+LINKS: dict[str, tuple[Link, ...]] = {
+    "gaussian": ("identity",),
+    "poisson": ("log",),
+    "binomial": ("logit", "probit"),
+    "negbin": ("log",),
+}
 
 
 @dataclass(frozen=True)
@@ -41,6 +46,11 @@ class Options:
                 self.gaussian and self.nugget and not self.spatial,
                 'With `model="ols"` the error is independent noise already, and a nugget cannot be told from it. '
                 "Use `nugget=False`, or a spatial `model`.",
+            ),
+            (
+                self.dispersed and self.nugget,
+                'The dispersion of `family="negbin"` is independent noise already, and a nugget cannot be told from '
+                'it. Use `nugget=False`, or `family="poisson"`.',
             ),
             (
                 self.restricted and not self.spatial,
@@ -72,6 +82,10 @@ class Options:
     @property
     def gaussian(self) -> bool:
         return self.family == "gaussian"
+
+    @property
+    def dispersed(self) -> bool:
+        return self.family == "negbin"
 
     @property
     def kind(self) -> Kind:

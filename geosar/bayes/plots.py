@@ -22,7 +22,7 @@ def overview(posterior: Posterior, fields: dict[str, Array], r_hats: Array) -> F
     """Two maps, and under them the parameters that are no coefficients and the least settled of those that are."""
     problem, p = posterior.problem, posterior.problem.X.shape[1]
     others = list(range(p, len(r_hats)))
-    shown = sorted(np.argsort(-r_hats[:p], kind="stable")[: _MOST_IN_OVERVIEW - len(others)].tolist()) + others
+    shown = sorted(np.argsort(-r_hats[:p], kind="stable")[: max(_MOST_IN_OVERVIEW - len(others), 1)].tolist()) + others
     figure = new_figure(10, 3.6 + 1.5 * len(shown))
     (left, right), *rows = figure.subplots(1 + len(shown), 2, height_ratios=[2.6] + [1] * len(shown))
     places = problem.design.layer.places
@@ -82,10 +82,15 @@ def _prior_density(posterior: Posterior, i: int, grid: Array) -> Array:
     if i < p:
         sd = np.linalg.norm(prior.root[i])
         return np.exp(-np.square((grid - prior.mean[i]) / sd) / 2) / (sd * np.sqrt(2 * np.pi))
-    if i == p and prior.spatial is not None:
+    name, limits = posterior.other_names[i - p], posterior.problem.range_limits
+    if name in prior.variances:
+        return np.exp(prior.variances[name].log_density(np.where(grid > 0, grid, np.nan)))
+    if name == "range" and limits is not None:
+        return 1 / (np.where((grid >= limits[0]) & (grid <= limits[1]), grid, np.nan) * np.log(limits[1] / limits[0]))
+    if name == "lambda" and prior.spatial is not None:
         low, high = prior.spatial
         return np.where((grid >= low) & (grid <= high), 1 / (high - low), np.nan)
-    return np.exp(prior.variances[posterior.other_names[i - p]].log_density(np.where(grid > 0, grid, np.nan)))
+    return np.full(len(grid), np.nan)  # several λ's have a joint prior, and none of their own
 
 
 def _panels(n: int) -> tuple[Figure, list[Axes]]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,10 +10,12 @@ import numpy as np
 
 from ..arrays import Array, Sparse
 from ..gmrf.conditional import given_the_others
+from ..neighbours.graph import Graph
 from ..running.progress import advance
-from .coordinates import Values
+from .families import Family
 from .problem import Problem
 from .scaling import ScaledPrior
+from .values import Values
 
 _VALUES_IN_A_BLOCK = 250_000
 
@@ -42,7 +44,7 @@ class Posterior:
 
     @property
     def other_names(self) -> list[str]:
-        return (["lambda"] if self.problem.options.has_lambda else []) + list(self.prior.variances)
+        return self.prior.names(self.problem)
 
     @property
     def size(self) -> int:
@@ -52,10 +54,24 @@ class Posterior:
     @cached_property
     def values(self) -> Values:
         """At the kept draws."""
-        named = dict(zip(self.other_names, self._kept_draws[self.problem.X.shape[1] :]))
-        zero = np.zeros(self.size)
-        lam = named.get("lambda", zero + self.problem.options.intrinsic)
-        return Values(lam, named.get("sigma2", zero), named.get("nugget", zero))
+        table = self._kept_draws[self.problem.X.shape[1] :].T
+        return Values.from_table(table, self.other_names, intrinsic=self.problem.options.intrinsic)
+
+    @cached_property
+    def graphs(self) -> tuple[Graph, ...]:
+        """The problem's, at the posterior median of their range if that is estimated."""
+        if self.problem.range_limits is None:
+            return self.problem.graphs
+        return (self.problem.field.graph_at(float(np.median(self.draws[..., -1]))),)
+
+    @property
+    def family(self) -> Family:
+        """For an η with a column for each kept draw."""
+        return self.problem.family.given(self.values.dispersion)
+
+    @property
+    def family_at_mean(self) -> Family:
+        return self.problem.family.given(self.values.dispersion.mean())
 
     def trend(self, X: Array) -> Array:
         """Xβ, with a column for each kept draw."""
@@ -82,10 +98,16 @@ class Posterior:
         used = np.unique(matrix.indices)
         return matrix[:, used] @ self.field[used].astype(float) if len(used) else np.zeros((matrix.shape[0], self.size))
 
+    def from_neighbours(self, links: Sequence[Sparse], variances: Array) -> tuple[Array, Array]:
+        """The mean and the variance of z that the neighbours give, at places with this V and these links to each
+        of the problem's graphs."""
+        matrices, coefficients, variance = self.problem.field.local(links, variances, self.values)
+        return np.asarray(sum(own * self.lag(matrix) for matrix, own in zip(matrices, coefficients.T))), variance
+
     def given_the_others(self, rows: Array) -> tuple[Array, Array]:
         """The mean and the variance of z at each of these features, given z at all the others."""
         field = self.problem.field
-        excess, variance = given_the_others(field.terms, field.powers(self.values.lam).T, rows, self.lag)
+        excess, variance = given_the_others(field.terms, field.coefficients(self.values).T, rows, self.lag)
         return self.field[rows] - excess, self.values.sigma2 * variance
 
     def blocks(self, rows: Array) -> Iterator[Array]:

@@ -48,9 +48,15 @@ class Forecast:
     rng: np.random.Generator
 
     @cached_property
-    def attachment(self) -> Attachment:
+    def attachments(self) -> list[Attachment]:
+        """One for each set of weights."""
         problem, places = self.posterior.problem, self.new.layer.places.take(self.new.rows)
-        return Attachment.of(problem.weights, places, strict=self.method != "trend" and problem.options.spatial)
+        strict = self.method != "trend" and problem.options.spatial
+        return [Attachment.of(graph, places, strict=strict) for graph in problem.graphs]
+
+    @property
+    def attachment(self) -> Attachment:
+        return self.attachments[0]
 
     def summarise(self, level: float) -> Array:
         """The prediction, and the ends of its interval."""
@@ -67,7 +73,7 @@ class Forecast:
                 if problem.options.gaussian:
                     parts.append(np.vstack([centre.mean(axis=1), interval(draws, level)]))
                 else:
-                    parts.append(count_forecast(problem.family, size[rows], draws, level, self.rng))
+                    parts.append(count_forecast(posterior.family, size[rows], draws, level, self.rng))
         return np.hstack(parts)
 
     def _effect(self, rows: Array) -> Array:
@@ -78,9 +84,9 @@ class Forecast:
         same_as, informed = self.attachment.same_as[rows], np.zeros(len(rows), dtype=bool)
         own = (same_as >= 0) & ~(problem.options.direct & problem.known[same_as]) & (self.method != "trend")
         if self.method != "trend" and problem.options.spatial:
-            informed = (same_as >= 0) | (row_counts(self.attachment.links)[rows] > 0)
-            (matrix,), relative = problem.field.neighbours([self.attachment.links[rows, :]], self._variances[rows])
-            centre[:], variance[:] = values.lam * posterior.lag(matrix), np.outer(relative, values.sigma2)
+            links = [attachment.links[rows, :] for attachment in self.attachments]
+            informed = (same_as >= 0) | (sum(map(row_counts, links)) > 0)
+            centre[:], variance[:] = posterior.from_neighbours(links, self._variances[rows])
             if self.method == "conditional":
                 measured = (same_as >= 0) & ~own
                 centre[measured], variance[measured] = posterior.given_the_others(same_as[measured])
@@ -123,13 +129,13 @@ class Forecast:
         if not (self.method == "conditional" and problem.options.spatial and len(fresh)):
             return position, np.empty((0, posterior.size)), np.empty((0, posterior.size))
         memory.require(16.0 * len(fresh) * posterior.size, f"Predicting {len(fresh):,} linked places", TOO_MANY)
-        attached = self.attachment.take(fresh)
-        field = problem.field.joined([attached], self._variances[fresh], problem.variance_rule)
-        position[fresh] = np.where(attached.disconnected, -1, np.arange(len(fresh)))
+        attached = [attachment.take(fresh) for attachment in self.attachments]
+        field = problem.field.joined(attached, self._variances[fresh], problem.variance_rule)
+        position[fresh] = np.where(np.all([each.disconnected for each in attached], axis=0), -1, np.arange(len(fresh)))
         conditional = field.conditional(problem.n + np.arange(len(fresh)))
         means, deviations = np.empty((2, len(fresh), posterior.size))
         with within_range(problem.weights):
-            for k, powers in enumerate(field.powers(values.lam)):
+            for k, powers in enumerate(field.coefficients(values)):
                 advance(k / posterior.size)
                 means[:, k], deviations[:, k] = conditional.draw(powers, posterior.field[:, k], self.rng)
         return position, means, np.sqrt(values.sigma2) * deviations
@@ -144,9 +150,11 @@ def replicate(posterior: Posterior, size: int, rng: np.random.Generator) -> Arra
         centres = posterior.trend(problem.X[rows]) if problem.options.direct else posterior.eta(rows)
         responses[:, rows] = centres[:, picks].T
     if not problem.options.gaussian:
-        return problem.family.draw(problem.size, problem.family.rate(responses), rng)
+        family = problem.family.given(values.dispersion[picks, None])
+        return family.draw(problem.size, family.rate(responses), rng)
     if problem.options.nugget:
         return responses + np.sqrt(values.nugget[picks, None]) * rng.standard_normal(responses.shape)
     for k in np.unique(picks):
-        responses[picks == k] += np.sqrt(values.sigma2[k]) * problem.field.draw(values.lam[k], (picks == k).sum(), rng)
+        fields = problem.field.draw(problem.field.coefficients(values.take(k)), (picks == k).sum(), rng)
+        responses[picks == k] += np.sqrt(values.sigma2[k]) * fields
     return responses

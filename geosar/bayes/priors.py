@@ -95,10 +95,13 @@ class Priors:
     ----------
     beta_mean, beta_variance
         Each coefficient, the intercept too, is normal and independent of the others, in the data's own units.
-    sigma2, nugget
-        An `InverseGamma`, `HalfCauchy` or `HalfNormal`, for the variance of the spatial effect and of the nugget.
+    sigma2, nugget, dispersion
+        An `InverseGamma`, `HalfCauchy` or `HalfNormal`, for the variance of the spatial effect, that of the nugget,
+        and a negative binomial's dispersion.
     spatial
-        The ends of a uniform prior on λ.
+        The ends of a uniform prior on λ, or on each of several.
+    range
+        The ends of the prior on an estimated range of the weights, which is uniform in its logarithm.
 
     Examples
     --------
@@ -109,7 +112,9 @@ class Priors:
     beta_variance: float | None = None
     sigma2: StatedVariancePrior | None = None
     nugget: StatedVariancePrior | None = None
+    dispersion: StatedVariancePrior | None = None
     spatial: tuple[float, float] | None = None
+    range: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
         check_number("beta_mean", self.beta_mean)
@@ -117,16 +122,23 @@ class Priors:
             check_number("beta_variance", self.beta_variance, above=0)
         elif self.beta_mean:
             raise InputError("`beta_mean` needs a `beta_variance` to go with it.")
-        for name, prior in (("sigma2", self.sigma2), ("nugget", self.nugget)):
+        for name, prior in (("sigma2", self.sigma2), ("nugget", self.nugget), ("dispersion", self.dispersion)):
             if not isinstance(prior, StatedVariancePrior | None):
                 raise InputError(
                     f"The prior of `{name}` must be a geosar.InverseGamma, HalfCauchy or HalfNormal, not {prior!r}."
                 )
-        if self.spatial is not None:
-            if not isinstance(self.spatial, (tuple, list, np.ndarray)) or len(self.spatial) != 2:
-                raise InputError(f"`spatial` must be the two ends of λ's range, such as (0, 1), not {self.spatial!r}.")
-            check_number("spatial", self.spatial[0])
-            check_number("spatial", self.spatial[1], above=self.spatial[0])
+        _check_ends("spatial", self.spatial, "λ's range, such as (0, 1)")
+        _check_ends("range", self.range, "the range's prior, such as (100, 5000)")
+        if self.range is not None:
+            check_number("range", self.range[0], above=0)
+
+
+def _check_ends(name: str, ends: tuple[float, float] | None, meaning: str) -> None:
+    if ends is not None:
+        if not isinstance(ends, (tuple, list, np.ndarray)) or len(ends) != 2:
+            raise InputError(f"`{name}` must be the two ends of {meaning}, not {ends!r}.")
+        check_number(name, ends[0])
+        check_number(name, ends[1], above=ends[0])
 
 
 def read_priors(priors: Priors | Preset | None) -> Priors:
@@ -137,6 +149,6 @@ def read_priors(priors: Priors | Preset | None) -> Priors:
     check_word("priors", priors, get_args(Preset))
     if priors == "inverse-gamma":
         gamma = InverseGamma(0.001, 0.001)
-        return Priors(beta_variance=1000, sigma2=gamma, nugget=gamma, spatial=(0, 1))
+        return Priors(beta_variance=1000, sigma2=gamma, nugget=gamma, dispersion=gamma, spatial=(0, 1))
     cauchy = HalfCauchy(5, on="variance")
-    return Priors(beta_variance=100, sigma2=cauchy, nugget=cauchy, spatial=(0, 1))
+    return Priors(beta_variance=100, sigma2=cauchy, nugget=cauchy, dispersion=cauchy, spatial=(0, 1))

@@ -10,11 +10,11 @@ import numpy as np
 from ..arrays import Array
 from ..data.design import Design, check_estimable, check_inexact
 from ..errors import InputError, count, name_rows, warn
-from ..gmrf.field import Field
 from ..gmrf.variances import RelativeVariances
 from ..linalg.basis import Basis
 from ..neighbours.graph import Graph
-from .families import BY_LINK, Family
+from .effect import Effect
+from .families import BY_LINK, Family, NegativeBinomial
 from .options import Options
 
 _SIZES = {"exposure": "An exposure", "trials": "A number of trials"}
@@ -23,11 +23,31 @@ _SIZES = {"exposure": "An exposure", "trials": "A number of trials"}
 @dataclass(frozen=True, eq=False)
 class Problem:
     """Arrays here, and the `weights`, cover `rows`: the features with a response, and those whose response is
-    imputed."""
+    imputed.
+
+    A model of higher order has `further` weights. One that estimates their range has the ends of its prior.
+    """
 
     design: Design
     weights: Graph
     options: Options
+    further: tuple[Graph, ...] = ()
+    range_limits: tuple[float, float] | None = None
+
+    @property
+    def graphs(self) -> tuple[Graph, ...]:
+        return (self.weights, *self.further)
+
+    @property
+    def radii(self) -> Array:
+        """The spectral radius of each set of weights."""
+        return np.array([graph.logdet.spectrum.largest for graph in self.graphs])
+
+    @property
+    def lambda_names(self) -> list[str]:
+        if self.further:
+            return [f"lambda_{k + 1}" for k in range(len(self.graphs))]
+        return ["lambda"] if self.options.has_lambda else []
 
     @cached_property
     def rows(self) -> Array:
@@ -62,7 +82,8 @@ class Problem:
 
     @property
     def family(self) -> Family:
-        return BY_LINK[self.options.link]
+        """Its link and its rates hold as it is. The rest needs `given`, for the dispersion."""
+        return NegativeBinomial() if self.options.dispersed else BY_LINK[self.options.link]
 
     @property
     def overall_rate(self) -> float:
@@ -103,9 +124,9 @@ class Problem:
         return RelativeVariances(self.options.variance, self.options.kind.weighs_by_links(self.weights), residuals)
 
     @cached_property
-    def field(self) -> Field:
+    def field(self) -> Effect:
         variances = self.variance_rule.at(self.weights.links, replace(self.design, rows=self.rows))
-        return Field(self.options.kind, (self.weights,), variances, self.known)
+        return Effect(self.options.kind, self.graphs, variances, self.known, limits=self.range_limits)
 
 
 def modelled_rows(design: Design) -> Array:
@@ -132,7 +153,7 @@ def check_response(design: Design, options: Options) -> Design:
     if options.gaussian:
         check_inexact(y, Basis.of(design.X).project(y)[1], name)
         return design
-    size, option = sizes(design, design.rows), "exposure" if options.family == "poisson" else "trials"
+    size, option = sizes(design, design.rows), "trials" if options.family == "binomial" else "exposure"
     _refuse(y < 0, design, name, "A count must be zero or more")
     remedy = f"For a rate or a share, give its count as the response, and its denominator as `{option}`."
     _refuse(_fractional(y), design, name, "A count must be a whole number", remedy)

@@ -47,8 +47,9 @@ class BayesResult(Result):
 
     @property
     def weights(self) -> Weights:
-        """The weights among the fitted rows and those whose response is imputed."""
-        return Weights(self._posterior.problem.weights)
+        """The weights among the fitted rows and those whose response is imputed: the first set, if there are
+        several, and at the posterior median of their range, if that is estimated."""
+        return Weights(self._posterior.graphs[0])
 
     @property
     def nobs(self) -> int:
@@ -218,7 +219,7 @@ class BayesResult(Result):
     def _figures(self) -> dict[str, Any]:
         problem = self._posterior.problem
         return {
-            "model": wording.short_name(problem.options),
+            "model": wording.short_name(problem),
             "response": problem.design.response_name,
             "parameters": len(self._parameters),
             "dic": self.dic,

@@ -11,7 +11,6 @@ from ..running import memory
 from ..running.progress import stage
 from ..running.tasks import run_all
 from .chain import Chain, Plan, Sampler
-from .coordinates import Values
 from .criteria import Criteria, assess
 from .direct import DirectSampler
 from .latent import LatentSampler
@@ -47,7 +46,7 @@ def sample(
         gamma = np.vstack([chain.gamma for chain in chains])
         values = sampler.space.values(np.vstack([chain.points for chain in chains]))
         beta = (problem.origin + gamma + np.vstack([chain.shift for chain in chains])) @ problem.basis.back.T
-        draws = np.hstack([beta, sampler.space.table(values)]).reshape(plan.chains, plan.draws, -1)
+        draws = np.hstack([beta, values.table(sampler.space.names)]).reshape(plan.chains, plan.draws, -1)
         field = np.hstack([chain.field for chain in chains])
         noises = [chain.noise for chain in chains if chain.noise is not None]
         posterior = Posterior(
@@ -55,7 +54,7 @@ def sample(
         )
         marginal = None
         if problem.options.gaussian:
-            at_mean = sampler.loglik(gamma.mean(axis=0), Values(*(value.mean() for value in values)))
+            at_mean = sampler.loglik(gamma.mean(axis=0), values.mean())
             marginal = float(np.mean([chain.loglik for chain in chains])), at_mean
         return posterior, assess(posterior, marginal)
 

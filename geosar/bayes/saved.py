@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ..results.saved import DESIGN, GRAPH, RESULT, VARIANCE
-from ..results.schema import ARRAY, FLAG, INTEGER, NUMBER, Key, Struct, optional, pair, word
+from ..results.schema import ARRAY, FLAG, INTEGER, NUMBER, Key, Struct, optional, pair, several, word
 from .criteria import Criteria, Criterion
 from .options import Options
 from .posterior import Posterior
@@ -15,7 +15,7 @@ from .scaling import ScaledPrior
 _OPTIONS = Struct(
     Options,
     model=word("sar", "car", "isar", "icar", "ols"),
-    family=word("gaussian", "poisson", "binomial"),
+    family=word("gaussian", "poisson", "binomial", since={"negbin": 2}),
     link=word("identity", "log", "logit", "probit"),
     nugget=FLAG,
     variance=VARIANCE,
@@ -38,11 +38,21 @@ _PRIOR = Struct(
     spatial=optional(pair(NUMBER)),
     sigma2=optional(_VARIANCE_PRIOR),
     nugget=optional(_VARIANCE_PRIOR),
+    dispersion=Key(_VARIANCE_PRIOR, since=2),
+)
+
+_PROBLEM = Struct(
+    Problem,
+    design=DESIGN,
+    weights=GRAPH,
+    options=_OPTIONS,
+    further=Key(several(GRAPH), since=2, default=()),
+    range_limits=Key(pair(NUMBER), since=2),
 )
 
 _POSTERIOR = Struct(
     Posterior,
-    problem=Struct(Problem, design=DESIGN, weights=GRAPH, options=_OPTIONS),
+    problem=_PROBLEM,
     prior=_PRIOR,
     draws=ARRAY,
     sweeps=INTEGER,

@@ -15,6 +15,7 @@ from .problem import Problem
 # The s.d. of each orthogonal predictor's effect: on the link's scale, or in s.d. of a Gaussian response.
 _COEFFICIENT_SCALES = {"identity": 10.0, "log": 5.0, "logit": 2.5, "probit": 1.5}
 _LEAST_SPREADS = {"log": 1.0, "logit": 1.0, "probit": 0.6}
+_WIDEST_OF_SEVERAL = 2.0  # one of several λ's can be above one, where another is negative
 _CONFLICT = 4.0  # prior s.d. between a coefficient's prior mean and its least-squares value
 _GAUSSIAN_SLACK = 2.5  # the scale of a Gaussian model's variance priors, in residual s.d.
 
@@ -29,6 +30,7 @@ class ScaledPrior:
     spatial: tuple[float, float] | None
     sigma2: VariancePrior | None
     nugget: VariancePrior | None
+    dispersion: VariancePrior | None = None
 
     @classmethod
     def of(cls, priors: Priors, problem: Problem) -> ScaledPrior:
@@ -37,26 +39,33 @@ class ScaledPrior:
             mean, root = problem.basis.back @ _level(problem), problem.basis.back * _coefficient_scale(problem)
         else:
             mean, root = np.full(p, float(priors.beta_mean)), np.sqrt(priors.beta_variance) * np.eye(p)
-        field, nugget = np.sqrt(typical_variances(problem)) * (_GAUSSIAN_SLACK if options.gaussian else 1)
+        slack = _GAUSSIAN_SLACK if options.gaussian else 1
+        default = {name: HalfNormal(np.sqrt(typical) * slack) for name, typical in typical_variances(problem).items()}
         return cls(
             mean,
             root,
             None if priors.beta_variance is None else float(priors.beta_variance),
             _spatial_range(priors.spatial, problem) if options.has_lambda else None,
-            (priors.sigma2 or HalfNormal(field))._density() if options.has_field else None,
-            (priors.nugget or HalfNormal(nugget))._density() if options.nugget else None,
+            (priors.sigma2 or default["sigma2"])._density() if options.has_field else None,
+            (priors.nugget or default["nugget"])._density() if options.nugget else None,
+            (priors.dispersion or default["dispersion"])._density() if options.dispersed else None,
         )
 
     @property
     def variances(self) -> dict[str, VariancePrior]:
-        return {name: density for name, density in (("sigma2", self.sigma2), ("nugget", self.nugget)) if density}
+        named = {"sigma2": self.sigma2, "nugget": self.nugget, "dispersion": self.dispersion}
+        return {name: density for name, density in named.items() if density}
+
+    def names(self, problem: Problem) -> list[str]:
+        """Of the hyperparameters."""
+        return [*problem.lambda_names, *self.variances, *(["range"] if problem.range_limits else [])]
 
     def warn_of_conflict(self, problem: Problem) -> None:
         """Fixed priors that are vague on one scale are overbearing on another."""
         names = np.array(problem.design.names)
         distances = np.abs(problem.basis.back @ problem.origin - self.mean) / np.linalg.norm(self.root, axis=1)
         swamped = names[distances > _CONFLICT].tolist() if self.beta_variance is not None else []
-        typical = dict(zip(("sigma2", "nugget"), typical_variances(problem)))
+        typical = typical_variances(problem)
         n = len(problem.design.rows)
         swamped += [name for name, density in self.variances.items() if density.floor(n) > typical[name]]
         if swamped:
@@ -74,14 +83,14 @@ class ScaledPrior:
         return rows.T @ rows / self.beta_variance
 
 
-def typical_variances(problem: Problem) -> Array:
-    """The σ² and the nugget at which each alone would give the spread that the predictors leave."""
+def typical_variances(problem: Problem) -> dict[str, float]:
+    """The σ², the nugget and the dispersion at which each alone would give the spread that the predictors leave."""
     squares, precision = np.square(problem.residuals[problem.known]), problem.field.own_precision[problem.known]
+    spread = float(np.mean(squares))
     if problem.options.gaussian:
-        return np.array([np.mean(squares * precision), np.mean(squares)])
-    return max(float(np.mean(squares)), _LEAST_SPREADS[problem.options.link] ** 2) * np.array(
-        [np.median(precision), 1.0]
-    )
+        return {"sigma2": float(np.mean(squares * precision)), "nugget": spread}
+    spread = max(spread, _LEAST_SPREADS[problem.options.link] ** 2)
+    return {"sigma2": spread * float(np.median(precision)), "nugget": spread, "dispersion": spread}
 
 
 def _level(problem: Problem) -> Array:
@@ -99,9 +108,17 @@ def _coefficient_scale(problem: Problem) -> float:
 
 def _spatial_range(stated: tuple[float, float] | None, problem: Problem) -> tuple[float, float]:
     if stated is None:
-        return valid_range(problem.weights)
+        widest = _WIDEST_OF_SEVERAL / float(problem.radii.min())
+        return (-widest, widest) if problem.further else valid_range(problem.weights)
     stated = float(stated[0]), float(stated[1])
-    least, most = valid_range(problem.weights, stated[0])
+    if problem.further:
+        if stated[0] * problem.radii.sum() >= 1 or stated[1] * problem.radii.sum() <= -1:
+            raise InputError(
+                f"The prior puts each λ between {stated[0]:g} and {stated[1]:g}, and together they are then stronger "
+                "than these weights allow. Change `priors`."
+            )
+        return stated
+    least, most = valid_range(problem.weights, 0.0 if problem.range_limits else stated[0])
     low, high = max(stated[0], least), min(stated[1], most)
     if low >= high:
         raise InputError(

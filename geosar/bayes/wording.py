@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numpy as np
 import pandas as pd
 
 from ..errors import count, listing
@@ -11,6 +12,7 @@ from .convergence import LEAST_ESS, MOST_R_HAT
 from .criteria import Criteria
 from .options import Options
 from .posterior import Posterior
+from .problem import Problem
 
 _MODELS = {
     "sar": "Bayesian simultaneous autoregressive model (SAR)",
@@ -19,25 +21,29 @@ _MODELS = {
     "icar": "Bayesian intrinsic CAR model",
     "ols": "Bayesian regression with no spatial effect",
 }
-_FAMILIES = {"gaussian": "normal", "poisson": "Poisson", "binomial": "binomial"}
+_FAMILIES = {"gaussian": "normal", "poisson": "Poisson", "binomial": "binomial", "negbin": "negative binomial"}
+_END_OF_RANGE = 0.1  # the share of the prior of the range, at either end, that the data should rule out
 
 
 def title(options: Options) -> str:
     return _MODELS[options.model] + (", with a nugget" if options.nugget else "")
 
 
-def short_name(options: Options) -> str:
+def short_name(problem: Problem) -> str:
+    options = problem.options
     extras = {
         options.family: not options.gaussian,
         "probit": options.link == "probit",
         "nugget": options.nugget,
         "restricted": options.restricted,
+        "range": problem.range_limits is not None,
+        f"order {len(problem.graphs)}": bool(problem.further),
     }
     return ", ".join([f"bayes {options.model}", *(word for word, applies in extras.items() if applies)])
 
 
 def facts(posterior: Posterior) -> dict[str, str]:
-    problem, options, design = posterior.problem, posterior.problem.options, posterior.problem.design
+    options, design = posterior.problem.options, posterior.problem.design
     response = [_FAMILIES[options.family], *([f"{options.link} link"] if not options.gaussian else [])]
     response += [f"{option} {name!r}" for option, name in design.extra_columns.items() if option != "variance"]
     if options.variance != "constant":
@@ -50,7 +56,7 @@ def facts(posterior: Posterior) -> dict[str, str]:
         "Response": ", ".join(response),
         "Priors": _priors(posterior),
         "Method": f"{count(chains, 'chain')} of {draws:,} draws{thinning}; maps use {posterior.size:,} draws",
-        "Weights": problem.weights.describe(),
+        "Weights": " | ".join(graph.describe() for graph in posterior.graphs),
         "Rows": rows + (f", with {len(design.unobserved):,} imputed" if len(design.unobserved) > 0 else ""),
     }
 
@@ -81,6 +87,8 @@ def checks(posterior: Posterior, criteria: Criteria, diagnostics: pd.DataFrame) 
             "With no noise, the effect's zero sum ties the intercept to the mean response. Its interval says "
             "nothing of other maps."
         )
+    if options.dispersed:
+        sentences.append("A count with mean μ has the variance μ + dispersion·μ². A dispersion of zero is the Poisson.")
     if options.restricted:
         sentences.append(
             "The spatial effect is restricted to what the predictors cannot give. The coefficients' intervals can "
@@ -108,6 +116,25 @@ def distrust(diagnostics: pd.DataFrame) -> str | None:
     )
 
 
+def open_range(posterior: Posterior) -> str | None:
+    """The warning for an estimated range that the data leave to its prior, or None."""
+    if (limits := posterior.problem.range_limits) is None:
+        return None
+    ends = np.quantile(posterior.draws[..., -1], [0.025, 0.975])
+    lower, upper = np.log(ends / limits[0]) / np.log(limits[1] / limits[0])
+    rivals = {
+        "the nearest neighbour alone counts": lower < _END_OF_RANGE,
+        "all neighbours count alike": upper > 1 - _END_OF_RANGE,
+    }
+    if not any(rivals.values()):
+        return None
+    return (
+        f"The interval of the range reaches an end of its prior ({limits[0]:.3g} to {limits[1]:.3g} "
+        f"{posterior.problem.weights.places.unit}), so its estimate depends on that prior. The data may not rule "
+        f"out that {', or that '.join(rival for rival, stands in rivals.items() if stands)}."
+    )
+
+
 def _least_ess(diagnostics: pd.DataFrame) -> pd.Series:
     return diagnostics[["ess_bulk", "ess_tail"]].min(axis=1)
 
@@ -120,5 +147,10 @@ def _priors(posterior: Posterior) -> str:
         density = f"normal({prior.mean[0]:g}, variance {prior.beta_variance:g})"
     parts = [f"{beta} ~ {density}"]
     if prior.spatial is not None:
-        parts.append(f"lambda ~ uniform({prior.spatial[0]:.3g}, {prior.spatial[1]:.3g})")
+        uniform = f"lambda ~ uniform({prior.spatial[0]:.3g}, {prior.spatial[1]:.3g})"
+        parts.append(
+            f"each {uniform}, where together they are in the weights' range" if posterior.problem.further else uniform
+        )
+    if limits := posterior.problem.range_limits:
+        parts.append(f"range ~ log-uniform({limits[0]:.3g}, {limits[1]:.3g})")
     return "; ".join(parts + [density.describe(name) for name, density in prior.variances.items()])

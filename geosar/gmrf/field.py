@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 import scipy
@@ -18,6 +19,8 @@ from ..neighbours.graph import Graph
 from .conditional import Conditional, combine
 from .precision import Kind
 from .variances import RelativeVariances
+
+_Self = TypeVar("_Self", bound="Field")
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,11 +69,11 @@ class Field:
         each = [self.kind.neighbours(graph, own, variances, self.variances) for graph, own in pairs]
         return [matrix for matrix, _ in each], each[0][1]
 
-    def joined(self, attachments: Sequence[Attachment], variances: Array, rule: RelativeVariances) -> Field:
+    def joined(self: _Self, attachments: Sequence[Attachment], variances: Array, rule: RelativeVariances) -> _Self:
         """Over our places and then the attached ones, which have this V."""
         graphs = tuple(averaging(each.joined) if self.kind.intrinsic else each.joined for each in attachments)
         variances = rule.in_one_graph(graphs[0].links, np.append(self.variances, variances))
-        return Field(self.kind, graphs, variances, np.arange(graphs[0].n) < self.graph.n, self.first_error)
+        return replace(self, graphs=graphs, variances=variances, known=np.arange(graphs[0].n) < self.graph.n)
 
     def conditional(self, unknown: Array) -> Conditional:
         return Conditional(self.terms, unknown, self.graph.places.box_centres)
@@ -96,10 +99,6 @@ class Field:
     def pencil(self) -> Pencil:
         return Pencil(self.terms, self.graph.places.box_centres)
 
-    def powers(self, lam: Array | float) -> Array:
-        """The coefficients of `terms` in a field of first order, along a last axis."""
-        return self.kind.coefficients(np.asarray(lam, dtype=float)[..., None])
-
     def log_determinant(self, lams: Array, lowest: float) -> Array:
         """log|Q(λ)|, or the log of its non-zero eigenvalues' product. No λ is ever below `lowest`."""
         if self.kind.intrinsic or not self.kind.spatial:
@@ -107,9 +106,16 @@ class Field:
         of_filter = interpolated(self.graph.logdet, lams, valid_range(self.graph, lowest))
         return self._fixed_log_determinant + self.kind.filters * of_filter
 
-    def draw(self, lam: float, size: int, rng: np.random.Generator) -> Array:
+    def factorised_log_determinant(self, coefficients: Array) -> float:
+        """The same for any coefficients of the `terms`, by a factorisation. Raises `LinAlgError` if that fails."""
+        if not self.kind.intrinsic:
+            return 2 * self.pencil(coefficients).log_determinant
+        pinned = 2 * self.pencil(coefficients, self._pins).log_determinant
+        return float(pinned - np.log(self._pins[self._pins > 0]).sum() + np.log(self.group_sizes).sum())
+
+    def draw(self, coefficients: Array, size: int, rng: np.random.Generator) -> Array:
         """Fields with σ = 1, a row for each."""
-        root = self.pencil(self.powers(lam), self._pins)
+        root = self.pencil(coefficients, self._pins)
         fields = np.array([root.backward(u) for u in rng.standard_normal((size, self.graph.n))])
         for field in fields if len(self.group_sizes) else ():
             field -= np.append(0, np.bincount(self.group + 1, field)[1:] / self.group_sizes)[self.group + 1]
@@ -125,8 +131,7 @@ class Field:
     def _fixed_log_determinant(self) -> float:
         if not self.kind.intrinsic:
             return float(np.log(self.own_precision).sum())
-        pinned = 2 * self.pencil(np.ones(1), self._pins).log_determinant
-        return float(pinned - np.log(self._pins[self._pins > 0]).sum() + np.log(self.group_sizes).sum())
+        return self.factorised_log_determinant(np.ones(1))
 
 
 def valid_range(graph: Graph, lowest: float = 0.0) -> tuple[float, float]:
@@ -138,6 +143,11 @@ def valid_range(graph: Graph, lowest: float = 0.0) -> tuple[float, float]:
 def averaging(graph: Graph) -> Graph:
     """The same links with rows that sum to one, without which λ = 1 has no meaning."""
     return graph if graph.rule.standardize else replace(graph, rule=replace(graph.rule, standardize=True))
+
+
+def check_distinct(graphs: Sequence[Graph]) -> None:
+    if any(abs(a.matrix - b.matrix).max() < 1e-12 for i, a in enumerate(graphs) for b in graphs[:i]):
+        raise InputError("Two of the `weights` are the same, so their λ cannot be told apart.")
 
 
 def check_intrinsic(graph: Graph) -> None:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from itertools import combinations
 from typing import Any, Literal
 
 from ..data.design import Design, Missing, make_design
@@ -12,6 +11,7 @@ from ..data.formula import Formula
 from ..data.layer import Layer
 from ..errors import InputError, check_number, suggestion
 from ..estimation.durbin import durbin_terms, read_durbin
+from ..gmrf.field import check_distinct
 from ..gmrf.variances import variance_source
 from ..neighbours.build import WeightsLike, resolve
 from ..running.progress import stage
@@ -36,8 +36,7 @@ class Request:
             mutual = self.options.kind.conditional
             linked = tuple(resolve(w, design.layer, design.rows, symmetric=mutual, relink=relink) for w in self.weights)
         problem, reason = Problem.of(design, linked, self.options), None
-        if any(abs(a.matrix - b.matrix).max() < 1e-12 for a, b in combinations(problem.error_weights, 2)):
-            raise InputError("Two of the `weights` are the same, so their λ cannot be told apart.")
+        check_distinct(linked)
         with stage(0.4, 1, "Fitting"):
             if self.options.model == "auto":
                 plain = replace(problem, options=replace(self.options, model="ols"))

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from .. import regression, shared
 from ..algorithm import Algorithm
 from ..parameters import Choice, Field, Flag, Number, Parameter, Sink
+from .fit import weights_or_rings
 
 if TYPE_CHECKING:
     from ..run import Run
@@ -21,6 +22,7 @@ FAMILY = Choice(
         "gaussian": "Measurements (Gaussian)",
         "poisson": "Counts (Poisson)",
         "binomial": "Successes, or 0 and 1 (binomial): trials are under Advanced",
+        "negbin": "Counts that vary more than a Poisson's (negative binomial)",
     },
 )
 EXPOSURE = Field(
@@ -73,6 +75,13 @@ DETAILS: list[Parameter] = [
         "Keep the spatial effect apart from the predictors",
         "Restricted spatial regression. The coefficients' intervals can then be too narrow.",
         "restricted",
+        True,
+    ),
+    Flag(
+        "ESTIMATE_RANGE",
+        "Estimate the decay distance",
+        "Nearer neighbours count for more. The decay is exponential, unless you choose Gaussian.",
+        "estimate_range",
         True,
     ),
     Number(
@@ -128,6 +137,7 @@ class Bayes(Algorithm):
         VARIANCE_FIELD,
         replace(shared.WEIGHTS, advanced=True),
         *shared.WEIGHTS_DETAILS,
+        regression.RINGS,
         shared.CATEGORIES,
         MISSING,
         *shared.FIT_OUTPUTS,
@@ -160,7 +170,9 @@ class Bayes(Algorithm):
         with run.computing():
             fields = shared.RESPONSE, shared.PREDICTORS, FAMILY, EXPOSURE, TRIALS, MODEL_TYPE, MISSING
             variance = run.value(VARIANCE_FIELD) or run.value(VARIANCE)
-            fit = fit_bayes(data.layer, weights=run.weights(data), variance=variance, **run.options(*fields, *DETAILS))
+            fit = fit_bayes(
+                data.layer, weights=weights_or_rings(run, data), variance=variance, **run.options(*fields, *DETAILS)
+            )
             table = fields_of(fit, threshold=threshold)
 
         shown = "sar_rr" if rates else "sar_fit"

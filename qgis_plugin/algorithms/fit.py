@@ -60,15 +60,17 @@ def fit_options(run: Run, data: Input) -> dict[str, Any]:
     power = run.value(regression.POWER)
     return {
         **run.options(regression.MODEL_TYPE, regression.ERRORS, *regression.PLAIN),
-        "weights": _rings(run, data) if run.value(regression.RINGS) else run.weights(data),
+        "weights": weights_or_rings(run, data),
         "variance": run.value(regression.VARIANCE_FIELD) or run.value(regression.VARIANCE),
         "boxcox": run.value(regression.BOXCOX) if power is None else power,
     }
 
 
-def _rings(run: Run, data: Input) -> list[Any]:
+def weights_or_rings(run: Run, data: Input) -> Any:
     from geosar.errors import InputError
 
+    if not run.value(regression.RINGS):
+        return run.weights(data)
     if (steps := run.value(shared.ORDER)) < 2:
         raise InputError("With `ring=True`, `order` must be 2 or more.")
     return [run.weights(data, order=step, ring=True) for step in range(1, steps + 1)]

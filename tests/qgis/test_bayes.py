@@ -10,7 +10,7 @@ import geosar
 from tests.bayes.cases import BINOMIAL, POISSON, QUICK, carolina
 
 SHORT = {"PREDICTORS": ["nw"], "DRAWS": 40, "CHAINS": 2, "SEED": 1}
-COUNTS = {"RESPONSE": "SID74", "FAMILY": "Counts", "EXPOSURE": "BIR74"}
+COUNTS = {"RESPONSE": "SID74", "FAMILY": "Counts (", "EXPOSURE": "BIR74"}
 
 
 @pytest.fixture
@@ -33,6 +33,10 @@ def nc():
         (
             {"RESPONSE": "SID74", "FAMILY": "Successes", "TRIALS": "BIR74", "LINK": "Probit", "MODEL_TYPE": "None"},
             {**BINOMIAL, "link": "probit", "model": "ols"},
+        ),
+        (
+            {**COUNTS, "FAMILY": "Counts that vary", "ESTIMATE_RANGE": True},
+            {**POISSON, "family": "negbin", "estimate_range": True},
         ),
     ],
 )
@@ -89,3 +93,10 @@ def test_cancel_stops_the_chains_and_writes_nothing(gis, nc):
 )
 def test_messages_name_the_fields_of_the_dialog(gis, nc, dialog, words):
     assert words in gis.refusal("bayes", INPUT=nc, **dialog)
+
+
+def test_a_lambda_for_each_step_of_neighbours(gis, nc):
+    rings = [nc.sar.weights(order=step, ring=True) for step in (1, 2)]
+    fit = nc.sar.fit_bayes("rate ~ nw", weights=rings, **QUICK)
+    run = gis.run("bayes", INPUT=nc, RESPONSE="rate", RINGS=True, ORDER=2, COEFFICIENTS="memory:", **SHORT)
+    assert_allclose(run.table("COEFFICIENTS").set_index("term").loc[["lambda_1", "lambda_2"], "estimate"], fit.spatial)
