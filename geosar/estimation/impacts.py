@@ -52,4 +52,5 @@ def impacts(design: Design, lagged: Sequence[int], weights: Graph, estimate: Est
         errors = np.sqrt(np.einsum("ki,ij,kj->k", gradient, estimate.covariance[:size, :size], gradient))
         rows[name] = [*(to_kinds @ (beta * of_beta + theta * of_theta)), *errors]
     columns = [*_KINDS, *(f"{kind}_se" for kind in _KINDS)]
-    return pd.DataFrame(list(rows.values()), index=list(rows), columns=columns, dtype=float)
+    table = pd.DataFrame(list(rows.values()), index=list(rows), columns=columns, dtype=float)
+    return table * np.nan if np.isnan(estimate.traces).any() else table  # a ρ outside its range has no traces

@@ -30,13 +30,13 @@ class Layout:
 def lay_out(units: Units, design: Design, time: Hashable, missing: Missing) -> tuple[Design, Layout, Array]:
     """The design of the rows to fit, their layout, and the places of its units among all the `units`.
 
-    A unit or a time with no complete row leaves no gap: the design has warned of its rows already.
+    A unit or a time with no complete row at all leaves no gap, and is only warned of.
     """
-    when, times = read_times(units.rows, time)
-    refuse_repeats(units.of_row, when, units.ids, times, units.rows.index)
+    when, every_time = read_times(units.rows, time)
+    refuse_repeats(units.of_row, when, units.ids, every_time, units.rows.index)
     kept, down = np.unique(units.of_row[design.rows], return_inverse=True)
     used, across = np.unique(when[design.rows], return_inverse=True)
-    ids, times = units.ids[kept], times[used]
+    ids, times = units.ids[kept], every_time[used]
     if len(times) < 2:
         raise InputError(
             f"A panel needs at least two times, and {times.name!r} has only {label_of(times[0])} in the complete "
@@ -55,6 +55,9 @@ def lay_out(units: Units, design: Design, time: Hashable, missing: Missing) -> t
         warn(f"{count((~whole).sum(), 'unit')} left out of the fit, at every time: {gaps}.")
     elif len(ids) < 3:
         raise InputError(f"A panel needs at least three units, and {ids.name!r} has {len(ids)}.")
+    for noun, labels, present, fitted in (("unit", units.ids, units.of_row, kept), ("time", every_time, when, used)):
+        if len(lost := labels[np.setdiff1d(present[present >= 0], fitted)]):
+            warn(f"{count(len(lost), noun)} with no complete row, and so not fitted: {listing(lost)}.")
     rows = design.rows[whole[down]]
     cells = rows[np.lexsort((across[whole[down]], down[whole[down]]))].reshape(-1, len(times))
     return replace(design, rows=rows), Layout(ids[whole], times, cells), kept[whole]

@@ -17,6 +17,7 @@ from ..diagnostics.specification import (
 )
 from ..errors import listing
 from ..output.summary import p_clause
+from .identification import Identification
 from .model import Fitted
 
 _HIGH_INFLATION = 10
@@ -35,6 +36,8 @@ class Checks:
 
     @cached_property
     def multipliers(self) -> dict[str, ChiSquare]:
+        if self._problem.options.endogenous:  # least squares is then biased, and so are tests of its fit
+            return {}
         return lagrange_multipliers(self._problem.y, self._problem.basis, self._problem.W)
 
     @cached_property
@@ -50,15 +53,20 @@ class Checks:
         names = np.array(self._problem.names, dtype=object)[varying]
         return pd.Series(variance_inflation(self._problem.X[:, varying]), index=list(names), name="vif", dtype=float)
 
+    @cached_property
+    def identification(self) -> Identification | None:
+        return None if self._fitted.estimate.has_likelihood else Identification(self._fitted)
+
     def table(self) -> pd.DataFrame:
         tests = {"Likelihood ratio": self.ratio, **self.multipliers, "Breusch-Pagan": self.heteroskedasticity}
         rows = {name: (test.statistic, float(test.df), test.p_value) for name, test in tests.items()}
         rows["Moran's I"] = self.moran.statistic, np.nan, self.moran.p_value
+        rows |= self.identification.rows() if self.identification else {}
         return pd.DataFrame(list(rows.values()), index=list(rows), columns=["statistic", "df", "p_value"], dtype=float)
 
     def sentences(self) -> list[str]:
         options, moran, spread = self._problem.options, self.moran, self.heteroskedasticity
-        words = []
+        words, by_moments = self.identification.sentences() if self.identification else [], bool(self.identification)
         if self.ratio.df and self._fitted.estimate.has_likelihood:
             by_links = self._problem.variance_rule.in_links
             plain = options.errors == "normal" and options.variance == "constant" and not by_links
@@ -69,17 +77,18 @@ class Checks:
         if options.kind.conditional:
             remark = " A CAR's residuals are negatively correlated by construction."
         elif moran.p_value < 0.01 and not options.nugget:
-            remedy = '`model="auto"`' if options.model == "ols" else "other weights or more predictors"
+            remedy = '`model="sar"`' if by_moments else '`model="auto"`'
+            remedy = remedy if options.model == "ols" else "other weights or more predictors"
             remark = f" Spatial pattern remains: try {remedy}."
         words.append(f"Moran's I of the residuals: {moran.statistic:.4f}, {p_clause(moran.p_value)}.{remark}")
         if spread.df:
-            uneven = spread.p_value < 0.01 and options.variance != "local" and not options.robust
+            uneven = spread.p_value < 0.01 and options.variance != "local" and not (options.robust or by_moments)
             remark = ' The variance changes with the predictors: try `variance="local"`.' if uneven else ""
             words.append(
                 f"Breusch–Pagan test of equal variances: {spread.statistic:.4f}, {p_clause(spread.p_value)}.{remark}"
             )
         excess, score = excess_kurtosis(self._fitted.standardised)
-        if options.errors == "normal" and excess > 0.5 and score > 3:
+        if options.errors == "normal" and excess > 0.5 and score > 3 and not by_moments:
             remedy = '`model="sar"` with `errors="t"`' if options.kind.conditional else '`errors="t"`'
             words.append(
                 f"The residuals have heavy tails (excess kurtosis {excess:.1f}), so wide prediction intervals will "

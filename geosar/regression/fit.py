@@ -34,6 +34,8 @@ def fit(
     nugget: bool = False,
     robust: bool = False,
     estimate_range: bool = False,
+    endogenous: Columns = None,
+    instruments: Columns = None,
     missing: Missing = "drop",
     progress: Progress = None,
 ) -> RegressionResult:
@@ -57,7 +59,8 @@ def fit(
     errors, df
         "normal", "t" or "skew-t". The degrees of freedom are estimated unless `df` fixes them.
     estimator
-        "ml", or "gls" for that of [2]_, in which outliers keep their pull on β.
+        "ml", or "gls" for that of [2]_, in which outliers keep their pull on β. "gmm" estimates by moments,
+        and assumes neither normal errors nor equal variances.
     variance
         "constant", "local" (from the residuals at each place's neighbours), "neighbors" (one over their
         number), or a column of relative variances.
@@ -72,6 +75,9 @@ def fit(
         Give β standard errors that hold under unequal variances.
     estimate_range
         Estimate the `scale` of exponential or Gaussian weights along with λ.
+    endogenous, instruments
+        For "gmm": the predictors that the errors affect, and the columns that move them but have no other part in
+        the response.
     missing
         "drop" leaves incomplete rows out, with a warning; "raise" refuses them.
     progress
@@ -117,6 +123,8 @@ def fit(
             nugget=bool(nugget),
             robust=bool(robust),
             estimate_range=bool(estimate_range),
+            endogenous=endogenous,
+            instruments=instruments,
             missing=missing,
         )
         fitted, reason = request.fit(design)

@@ -11,12 +11,12 @@ from ..gmrf.variances import SOURCES
 
 Model = Literal["sar", "error", "car", "lag", "sac", "ols", "auto"]
 Errors = Literal["normal", "t", "skew-t"]
-EstimatorName = Literal["ml", "gls"]
+EstimatorName = Literal["ml", "gls", "gmm"]
 
 
 @dataclass(frozen=True)
 class Options:
-    """`variance` is one of the `SOURCES` of variance. `durbin` holds the labels of the lagged terms."""
+    """`variance` is one of the `SOURCES` of variance. `durbin` and `endogenous` hold the labels of terms."""
 
     model: Model = "sar"
     errors: Errors = "normal"
@@ -28,6 +28,8 @@ class Options:
     nugget: bool = False
     robust: bool = False
     estimate_range: bool = False
+    endogenous: tuple[str, ...] = ()
+    instruments: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         check_word("model", self.model, get_args(Model))
@@ -37,8 +39,26 @@ class Options:
         check_number("shift", self.shift)
         if self.df is not None:
             check_number("df", self.df, above=2)
-        normal = self.errors == "normal"
+        normal, moments = self.errors == "normal", self.estimator == "gmm"
         conflicts = [
+            (
+                moments and (self.kind.conditional or self.nugget or not normal or self.variance != "constant"),
+                '`estimator="gmm"` assumes no distribution, and allows for unequal variances itself. It takes no CAR '
+                'model, `nugget`, `errors` or `variance`: leave them out, or use `estimator="ml"`.',
+            ),
+            (
+                moments and (self.model == "auto" or self.estimate_range),
+                '`estimator="gmm"` has no likelihood by which to choose a model or a range. Name the `model`, with '
+                "`estimate_range=False`.",
+            ),
+            (
+                bool(self.endogenous or self.instruments) and not moments,
+                '`endogenous` and `instruments` need `estimator="gmm"`.',
+            ),
+            (
+                bool(self.instruments) and not self.endogenous,
+                "`instruments` stand in for predictors that the errors affect. Name those in `endogenous`.",
+            ),
             (
                 normal and self.df is not None,
                 '`df` belongs to heavy-tailed errors. Use `errors="t"`, or leave it out.',
@@ -57,7 +77,7 @@ class Options:
                 'or `model="car"`.',
             ),
             (
-                self.robust and (self.nugget or not normal or self.model not in ("sar", "ols")),
+                self.robust and not moments and (self.nugget or not normal or self.model not in ("sar", "ols")),
                 '`robust=True` corrects the errors of a least-squares β. It needs `errors="normal"` and no nugget, '
                 'with `model="sar"` or `model="ols"`.',
             ),

@@ -9,6 +9,7 @@ from ..errors import warn
 from ..estimation.protocol import spatial_names
 from ..estimation.troubles import warn_of_estimate
 from ..results.result import Parameter
+from .identification import warn_of_moments
 from .model import Fitted
 
 
@@ -59,4 +60,7 @@ def warn_of_troubles(fitted: Fitted) -> None:
             "The rows of these weights have different sums, so after a Box–Cox transform rho depends on the "
             'response\'s unit, and may be pulled to zero. Use `standardize=True` and `islands="connect"`.'
         )
-    warn_of_estimate(estimate, problem.options.has_lag)
+    if estimate.has_likelihood:
+        warn_of_estimate(estimate, problem.options.has_lag)
+    else:
+        warn_of_moments(fitted)

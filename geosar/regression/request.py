@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Literal
 
 from ..data.design import Design, Missing, make_design
-from ..data.formula import Formula
+from ..data.formula import Columns, Formula
 from ..data.layer import Layer
 from ..errors import InputError, check_number, suggestion
 from ..estimation.durbin import durbin_terms, read_durbin
@@ -16,6 +17,7 @@ from ..gmrf.variances import variance_source
 from ..neighbours.build import WeightsLike, resolve
 from ..running.progress import stage
 from .boxcox import POWERS, check_positive
+from .instruments import instrumented_design, read_names
 from .model import Fitted
 from .options import Options
 from .parameters import tabulate, warn_of_troubles
@@ -36,7 +38,7 @@ class Request:
             mutual = self.options.kind.conditional
             linked = tuple(resolve(w, design.layer, design.rows, symmetric=mutual, relink=relink) for w in self.weights)
         problem, reason = Problem.of(design, linked, self.options), None
-        check_distinct(linked)
+        check_distinct(problem.error_weights)
         with stage(0.4, 1, "Fitting"):
             if self.options.model == "auto":
                 plain = replace(problem, options=replace(self.options, model="ols"))
@@ -56,6 +58,8 @@ def make_request(
     variance: Hashable = "constant",
     boxcox: float | Literal["auto"] | None = None,
     durbin: bool | str | Sequence[str] = False,
+    endogenous: Columns = None,
+    instruments: Columns = None,
     missing: Missing = "drop",
     **others: Any,
 ) -> tuple[Design, Request]:
@@ -63,26 +67,30 @@ def make_request(
     if unknown := sorted(set(others) - set(Options.__dataclass_fields__)):
         raise InputError(f"A fit has no option {unknown[0]!r}.{suggestion(unknown[0], Options.__dataclass_fields__)}")
     kind = variance_source(variance, layer)
+    others |= {"endogenous": read_names(endogenous), "instruments": read_names(instruments)}
     options = Options("sar" if model == "error" else model, variance=kind, **others)
     several = tuple(weights) if isinstance(weights, (list, tuple)) else (weights,)
     durbin = read_durbin(durbin)
-    higher_order = options.model == "sar" and not (options.nugget or durbin)
+    higher_order = options.model == "sar" and not (options.nugget or durbin or options.estimator == "gmm")
     one_each = options.model == "sac" and len(several) == 2
     if len(several) != 1 and not (several and (higher_order or one_each) and not options.estimate_range):
         raise InputError(
             'Several sets of `weights` make a higher-order SAR, with a λ for each. It needs `model="sar"`, and no '
-            'nugget, range or Durbin terms. `model="sac"` takes two sets, for its lag and its errors, and no range. '
-            "To choose one set among them, run a selection."
+            'nugget, range, Durbin terms or moments. `model="sac"` takes two sets, for its lag and its errors, and no '
+            "range. To choose one set among them, run a selection."
         )
     if boxcox is None and options.shift:
         raise InputError("`shift` is added before a Box–Cox transform, so it needs `boxcox`.")
     if boxcox is not None and str(boxcox) != "auto":
         check_number("boxcox", boxcox, -10, 10)
-    design = make_design(layer, formula, missing=missing, extras={"variance": variance if kind == "column" else None})
+    if str(boxcox) == "auto" and options.estimator == "gmm":
+        raise InputError('`estimator="gmm"` has no likelihood by which to choose a power. Name one in `boxcox`.')
+    make = partial(make_design, layer, missing=missing, extras={"variance": variance if kind == "column" else None})
+    design, terms = instrumented_design(layer, formula, options.endogenous, options.instruments, make)
     if boxcox is not None:
         check_positive(design, options.shift)
     powers = POWERS if boxcox == "auto" else (None if boxcox is None else float(boxcox),)
-    return design, Request(replace(options, durbin=durbin_terms(design, durbin)), several, powers)
+    return design, Request(replace(options, durbin=durbin_terms(design, durbin), endogenous=terms), several, powers)
 
 
 def make_result(fitted: Fitted, notes: Sequence[str], reason: str | None = None) -> RegressionResult:

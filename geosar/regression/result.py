@@ -147,7 +147,8 @@ class RegressionResult(ExplanatoryResult):
 
     def tests(self) -> pd.DataFrame:
         """The likelihood-ratio test against OLS; the Lagrange multiplier tests, which are of the
-        least-squares fit; and the Breusch–Pagan and Moran tests of this fit's residuals."""
+        least-squares fit; and the Breusch–Pagan and Moran tests of this fit's residuals. A fit by moments adds
+        the first stage's F of each endogenous term, and Hansen's test of over-identification."""
         return self._checks.table()
 
     def vif(self) -> pd.Series:
@@ -168,7 +169,7 @@ class RegressionResult(ExplanatoryResult):
         if self._spills and len(self._impacts):
             tables["Impacts"] = self._impacts
             sentences.append(READ_THE_IMPACTS)
-        if self._reason or self.model == "ols":
+        if self._reason or (self.model == "ols" and self._checks.multipliers):
             tests = self.tests()
             tables["Lagrange multiplier tests of the least-squares fit"] = tests[tests.index.str.contains("LM")]
         checks = sentences + self._checks.sentences()

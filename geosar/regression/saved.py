@@ -20,13 +20,15 @@ _OPTIONS = Struct(
     model=word("sar", "car", "lag", "sac", "ols"),
     errors=word("normal", "t", "skew-t"),
     df=optional(NUMBER),
-    estimator=word("ml", "gls"),
+    estimator=word("ml", "gls", since={"gmm": 2}),
     variance=VARIANCE,
     shift=NUMBER,
     durbin=several(TEXT),
     nugget=FLAG,
     robust=FLAG,
     estimate_range=FLAG,
+    endogenous=Key(several(TEXT), since=2, default=()),
+    instruments=Key(several(TEXT), since=2, default=()),
 )
 
 _PROBLEM = Struct(Problem.of, design=DESIGN, weights=several(GRAPH), options=_OPTIONS, power=optional(NUMBER))

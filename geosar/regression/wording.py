@@ -20,6 +20,7 @@ def title(problem: Problem) -> str:
 def short_name(problem: Problem) -> str:
     options = problem.options
     extras = (["durbin"] if problem.lagged else []) + (["nugget"] if options.nugget else [])
+    extras += ["gmm"] if options.estimator == "gmm" else []
     return ", ".join([options.model, *extras, *([options.errors] if options.errors != "normal" else [])])
 
 
@@ -35,6 +36,13 @@ def facts(fitted: Fitted) -> dict[str, str]:
         words["Transform"] = f"Box–Cox power {problem.power:.4g}{shift}; the likelihood is on the original scale"
     words["Errors"] = f"{fitted.estimate.distribution.name.replace('the normal law', 'normal')}, {variance}"
     words["Method"] = method + (", with heteroskedasticity-robust errors" if options.robust else "")
+    if options.estimator == "gmm":
+        words |= {"Errors": "of any distribution, with any variances", "Method": method}
+    if options.endogenous:
+        words["Endogenous"] = ", ".join(options.endogenous)
+    if options.estimator == "gmm" and (options.has_lag or options.instruments):
+        lags = ["the lags of all that is exogenous, by W and W²"] if options.has_lag else []
+        words["Instruments"] = ", ".join([*options.instruments, *lags])
     words |= describe_weights(problem.weights, options.has_lag)
     words["Rows"] = rows_used(problem.n, len(design.layer))
     return words

@@ -6,10 +6,13 @@ from ..options import Options
 from .gls import GeneralisedLeastSquares
 from .marginal import MarginalLikelihood
 from .ml import HeavyTailedLikelihood, NormalLikelihood
+from .moments import GeneralisedMoments
 from .protocol import Estimator
 
 
 def estimator_for(options: Options) -> Estimator:
+    if options.estimator == "gmm":
+        return GeneralisedMoments()
     if options.nugget:
         return MarginalLikelihood()
     if options.estimator == "gls":
