@@ -14,15 +14,14 @@ from pandas.api import types
 
 from ..arrays import Array
 from ..errors import InputError, name_rows, warn
+from .fills import warn_of_fill_values
+from .words import how_to_convert, is_quantity, refuse_quantities
 
 _MISSING_WORDS = frozenset(["", "na", "n/a", "#n/a", "nan", "null", "<na>", "<null>"])
 # These stand for a gap among numbers, but could be a category among words.
 _PLACEHOLDERS = frozenset(["none", "-", "--", "–", "—", ".", "..", "...", "?"])
-_FILL_VALUES = (-99, -999, -9999, -99999, -999999, -999.9, -99.99, -99.9, -9999.9, -8888, -32767, -32768)
-_HIGH_FILL_VALUES = (999, 9999, 99999, 999999, 999.9, 9999.9, 32767, 65535, 2147483647, -2147483648)
 _MOST_NUMBERED_CATEGORIES = 10
 _SPACES = re.compile(r"[\s'’]")
-_QUANTITY = re.compile(r"[+-]?([$€£¥]\s?[\d.,\s]+|[\d.,\s]+(%|‰|[$€£¥]|°[CF]?|\s(k?m|mm|cm|kg|ha|m2|km2|m²|km²)))")
 _DATE = re.compile(r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](\d{4}|\d\d))([ T].*)?")
 
 
@@ -85,27 +84,6 @@ def label_of(value: Any) -> str:
     return unicodedata.normalize("NFC", str(value)).strip().strip("\ufeff\u200b")
 
 
-def warn_of_fill_values(values: Array, name: object, labels: Any) -> None:
-    """Warn of a code such as -9999 that lies far outside the range of the other values."""
-    finite = values[np.isfinite(values)]
-    codes = np.array(_FILL_VALUES + _HIGH_FILL_VALUES)
-    codes = np.concatenate([codes, codes.astype(np.float32)])
-    ends = np.array([finite.min(initial=0), finite.max(initial=0)])
-    suspect = np.isin(finite, np.append(codes, ends[np.abs(ends) >= 1e20]))
-    rest = finite[~suspect]  # a column may have several codes, which must not hide each other
-    if len(rest) < 2 or not suspect.any():
-        return
-    low, high = rest.min(), rest.max()
-    for code in np.unique([finite[suspect].min(), finite[suspect].max()]):
-        # Among heights or incomes, -9999 stands out by its sign, however wide their range.
-        if max(low - code, code - high) > 1.5 * (high - low) or code < 10 * min(low, 0):
-            warn(
-                f"{name!r} holds {code:g} ({name_rows(labels[values == code])}), far outside its other "
-                f"values ({low:g} to {high:g}). It was used as a number. If it is a fill value "
-                "for no data, set it to missing."
-            )
-
-
 def _distinct(column: pd.Series) -> tuple[Array, list[Any]]:
     try:
         codes, levels = pd.factorize(column.to_numpy(dtype=object))
@@ -145,11 +123,7 @@ def _read_objects(column: pd.Series) -> Array | pd.Categorical:
         if worded.sum() > numbered[codes].sum() and not measured:
             if all(_DATE.fullmatch(texts[i]) for i in words):
                 raise _date_error(column)
-            if all(_QUANTITY.fullmatch(texts[i]) for i in words):
-                raise InputError(
-                    f"{column.name!r} holds numbers with units or signs, such as {texts[words[0]]!r}. Convert the "
-                    f"column to numbers, or name it in `C({column.name})` if these are categories."
-                )
+            refuse_quantities(column.name, [*texts.values(), *map(label_of, values[np.isfinite(values)])])
             return read_categories(column)
         values[list(texts)] = _only_reading(column, codes, texts, readings, words)
     return values[codes]
@@ -166,12 +140,15 @@ def _only_reading(
 ) -> list[float | None]:
     """The numbers that the texts spell, if one convention reads them all and no other disagrees."""
 
-    def refusal(cause: str, culprits: list[int]) -> InputError:
+    def refusal(cause: str, culprits: list[int], remedy: str = "Convert the column to numbers.") -> InputError:
         rows = name_rows(column.index[np.isin(codes, culprits)])
-        return InputError(f"{column.name!r} is stored as text, and {cause} ({rows}). Convert the column to numbers.")
+        return InputError(f"{column.name!r} is stored as text, and {cause} ({rows}). {remedy}")
 
     if words:
-        raise refusal(f"many of its values are numbers but {texts[words[0]]!r} is not", words)
+        word = texts[words[0]]
+        remedy = how_to_convert(column.name, [word] if word[0] in "<>≤≥" else [])
+        remedy = remedy if is_quantity(word) else "Convert the column to numbers, with such words set to missing."
+        raise refusal(f"many of its values are numbers but {word!r:.80} is not", words, remedy)
     point, comma = readings
     whole = [reading for reading in readings if None not in reading.values()]
     if not whole:

@@ -11,13 +11,16 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Array
-from ..errors import InputError, listing
+from ..errors import InputError, listing, warn
 from .columns import label_of
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _CLOCK = re.compile(r"[t\s,]+(\d\d?):(\d\d)(?::(\d\d)(?:\.\d+)?)?\s*([ap]m)?\s*(?:z|utc|[+-]\d\d:?\d\d)?$")
 _ORIGIN = re.compile(r"(second|minute|hour|day)s? since (\d+)-(\d+)-(\d+)(?:[t\s]+(\d+)(?::(\d+))?(?::(\d+))?)?")
 _ZONED = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d)?[+-]\d\d:\d\d")
+_DATE_NAME = re.compile(r"date|datum|fecha|(?<![a-z])(day|data)(?![a-z])")
+_RECENT_DAYS = (18_264, 73_416)  # 1950 and 2100, as a spreadsheet's day numbers
+_LONGEST = 60  # characters
 _DAYS_IN_YEAR = 365.25
 # Where the year, the month and the day stand.
 _ORDERS = ((0, 1, 2), (2, 1, 0), (2, 0, 1))
@@ -38,7 +41,11 @@ def read_dates(labels: pd.Index) -> Array | None:
     if all(hasattr(label, "timetuple") for label in labels):  # a climate model's calendar too
         parts = np.array([label.timetuple()[:6] for label in labels])
         return np.column_stack([parts[:, :3], parts[:, 3:] @ (3600, 60, 1)])
-    return _from_text(labels)
+    return _from_text(labels) if (days := _spreadsheet_days(labels)) is None else read_dates(days)
+
+
+def is_named_as_date(labels: pd.Index) -> bool:
+    return bool(_DATE_NAME.search(str(labels.name).casefold()))
 
 
 def read_offsets(offsets: Array, units: str) -> pd.Index | None:
@@ -94,6 +101,24 @@ def _in_one_zone(labels: pd.Index) -> pd.Index:
     return labels
 
 
+def _spreadsheet_days(labels: pd.Index) -> pd.Index | None:
+    """Days since 1900, as a spreadsheet stores dates. Other counts of time are smaller, or far larger."""
+    if isinstance(labels, pd.RangeIndex) or pd.isna(pd.to_numeric(labels[:1].astype(object), errors="coerce")).any():
+        return None
+    days = np.asarray(pd.to_numeric(labels.astype(object), errors="coerce"), dtype=float)
+    steps = np.diff(np.unique(days))
+    if not (len(steps) and days.min() >= 1 and _RECENT_DAYS[0] < days.max() < _RECENT_DAYS[1]):
+        return None
+    if not (is_named_as_date(labels) or (days.min() > _RECENT_DAYS[0] and (np.diff(days) >= 0).all())):
+        return None
+    dates = pd.Timestamp(1899, 12, 30) + pd.to_timedelta(np.round(days * 1440), unit="min")
+    warn(
+        f"The times were read as a spreadsheet's day numbers, from {dates.min():%Y-%m-%d} to {dates.max():%Y-%m-%d}. "
+        "If they are not days, give `per_year`."
+    )
+    return dates
+
+
 def _from_text(labels: pd.Index) -> Array | None:
     fields = [_split(label) for label in labels]
     others = labels[[parts is None for parts in fields]]
@@ -120,6 +145,8 @@ def _from_text(labels: pd.Index) -> Array | None:
 def _split(label: Any) -> tuple[int, ...] | None:
     """The three numbers of a date as they stand, and the second of the day. A named month stands in the middle."""
     text, second = label_of(label).casefold(), 0
+    if len(text) > _LONGEST:
+        return None
     if clock := _CLOCK.search(text):
         hour = int(clock[1]) % 12 + 12 * (clock[4] == "pm") if clock[4] else int(clock[1])
         text, second = text[: clock.start()], 3600 * hour + 60 * int(clock[2]) + int(clock[3] or 0)

@@ -9,18 +9,20 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
-import scipy
 
 from ..arrays import Array
 from ..errors import InputError, check_word, collecting, count, listing, name_rows, warn
 from .columns import read_numbers
 from .encoding import Encoded, Inputs, compute, encode, gaps, read_inputs, take
-from .formula import Formula, Term
+from .estimability import check_estimable
+from .estimability import check_inexact as check_inexact
+from .estimability import redundant_columns as redundant_columns
+from .formula import Formula
 from .layer import Layer, spread
+from .terms import Term
 
 Missing = Literal["drop", "raise"]
 
-_COLLINEAR = 1e-9
 _LARGEST = 1e140  # so that a sum of squares cannot overflow
 
 
@@ -123,9 +125,17 @@ class Design:
             encoded = _encode(self.formula, known, take(inputs, rows), new.index[rows])
             if lost := [name for name in self.names if name not in encoded.names]:
                 raise InputError(f"The formula no longer gives the columns {listing(lost)}. Fit the model again.")
-            matrix[rows] = encoded.matrix[:, [encoded.names.index(name) for name in self.names]]
+            order = [encoded.names.index(name) for name in self.names]
+            scaled = any(factor.literal for factor in self.formula.factors)
+            matrix[rows] = encoded.matrix[:, self._order_by_values(known) if scaled else order]
         response = np.full(len(new), np.nan)
         return Design(new, self.formula, response, matrix, self.names, self.terms, rows, rows[:0], values, columns)
+
+    def _order_by_values(self, known: Inputs) -> list[int]:
+        """A model file in format 1 may have the wrong names for its columns, if a term is scaled as in 2.5:a."""
+        rows = np.union1d(self.rows, self.unobserved)
+        columns = encode(self.formula, known, known, self.layer.index[rows]).matrix
+        return [int(np.abs(columns - stored[:, None]).sum(axis=0).argmin()) for stored in self.matrix[rows].T]
 
 
 def make_design(
@@ -173,68 +183,6 @@ def make_design(
     if np.ptp(design.y) <= 4 * np.finfo(float).eps * np.abs(design.y).max():
         raise InputError(f"The response {design.response_name!r} is constant ({design.y[0]:g}): nothing to explain.")
     return design
-
-
-def check_estimable(X: Array, names: Sequence[str]) -> None:
-    """Refuse a design whose coefficients the data cannot tell apart, naming the columns."""
-    n, p = X.shape
-    if n < p + 2:
-        raise InputError(
-            f"There are too many terms for the rows: {count(p, 'coefficient')} ({listing(names)}) and "
-            f"{count(n, 'complete row')}. Use fewer predictors or more features."
-        )
-    redundant = redundant_columns(X)
-    if not redundant.any():
-        return
-    first = int(redundant.argmax())
-    if np.ptp(X[:, first]) == 0:
-        raise InputError(
-            f"{names[first]!r} is constant ({X[0, first]:g}) in the fitted rows. Take it out of the predictors."
-        )
-    scaled = _unit_columns(X[:, : first + 1])
-    shares = np.abs(np.linalg.lstsq(scaled[:, :first], scaled[:, first], rcond=None)[0])
-    partners = [names[i] for i in np.flatnonzero(shares > 1e-6).tolist()] or list(names[:first])
-    remedy = "Take one of them out of the predictors."
-    if names[first].startswith(("cr(", "cc(", "cs(")) and "constraints" not in names[first]:
-        remedy = "This spline holds a constant of its own: add constraints='center' to it."
-    raise InputError(
-        f"{names[first]!r} is collinear with {listing(partners, 8)}: it can be computed from "
-        f"{'it' if len(partners) == 1 else 'them'}. {remedy}"
-    )
-
-
-def check_inexact(y: Array, residuals: Array, name: str) -> None:
-    if residuals.std() <= max(1e-11 * y.std(), 1e-15 * np.abs(y).max()):
-        raise InputError(
-            f"The predictors give {name!r} exactly, so there is no error to model. "
-            "Take out the one that it was computed from."
-        )
-
-
-def redundant_columns(X: Array) -> Array:
-    """Which columns are combinations of those before them."""
-    X = np.asfortranarray(X)  # sums down the columns are then several times faster
-    scaled = _unit_columns(X)
-    # Rounding is relative to a column's size, which for a timestamp is far above its spread.
-    spreads = np.where(np.ptp(X, axis=0) > 0, X.std(axis=0), np.inf)
-    tolerance = np.maximum(_COLLINEAR, 8 * np.finfo(float).eps * (np.abs(X).max(axis=0) / spreads).max())
-    redundant = np.zeros(X.shape[1], dtype=bool)
-    while not redundant.all():
-        kept = np.flatnonzero(~redundant)
-        pivots = np.abs(np.diagonal(scipy.linalg.qr(scaled[:, kept], mode="r", check_finite=False)[0]))
-        small = np.flatnonzero(np.pad(pivots, (0, len(kept) - len(pivots))) < min(tolerance, 1e-4))
-        if not len(small):
-            break
-        redundant[kept[small[0]]] = True
-    return redundant
-
-
-def _unit_columns(X: Array) -> Array:
-    if X[0, 0] != 0 and np.ptp(X[:, 0]) == 0:
-        X = (X - X.mean(axis=0)) * (np.ptp(X, axis=0) > 0)
-        X[:, 0] = 1
-    lengths = np.linalg.norm(X, axis=0)
-    return X / np.where(lengths > 0, lengths, 1)
 
 
 def _read_response(layer: Layer, formula: Formula) -> tuple[Array, Array]:

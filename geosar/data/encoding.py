@@ -5,7 +5,6 @@ from __future__ import annotations
 import ast
 import copy
 import re
-import warnings
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
@@ -17,8 +16,11 @@ from ..errors import InputError, listing, name_rows, warn
 from ..running import memory
 from .columns import label_of, read_categories, read_column, read_numbers
 from .expressions import numpy_functions
-from .formula import Factor, Formula
+from .formula import Formula
 from .layer import Layer
+from .terms import Factor
+from .width import require_width
+from .words import warn_of_twins
 
 INTERCEPT = "Intercept"
 _MOST_UNASKED_LEVELS = 50
@@ -48,9 +50,9 @@ def read_inputs(layer: Layer, formula: Formula, like: Inputs | None = None) -> I
             if like is not None:
                 read = read_categories if isinstance(like[key], pd.Categorical) else read_numbers
                 inputs[key] = read(column)
-            else:
+            elif key not in inputs:
                 inputs[key] = read_categories(column) if name in forced else read_column(column)
-                _refuse_identifiers(column, inputs[key], name in forced)
+                _check_categories(column, inputs[key], name in forced)
     return inputs
 
 
@@ -69,6 +71,7 @@ def encode(formula: Formula, fitted: Inputs, inputs: Inputs, labels: pd.Index) -
         if isinstance(values, pd.Categorical):
             fitted[key] = known = values.remove_unused_categories()
             inputs[key] = _with_levels(inputs[key], known.categories, key[0], labels)
+    require_width(formula.terms, fitted, len(labels))
     if formula.simple:
         return _encode_simple(formula, inputs, len(labels))
     _warn_beyond_splines(formula, fitted, inputs, labels)
@@ -88,7 +91,7 @@ def compute(factor: Factor, inputs: Inputs, n: int) -> Values:
     return np.broadcast_to(factor.expression.compute(numbers), n)
 
 
-def _refuse_identifiers(column: pd.Series, values: Values, forced: bool) -> None:
+def _check_categories(column: pd.Series, values: Values, forced: bool) -> None:
     if not isinstance(values, pd.Categorical):
         return
     levels = len(values.categories)
@@ -100,6 +103,7 @@ def _refuse_identifiers(column: pd.Series, values: Values, forced: bool) -> None
         )
     what = f"The {levels:,} categories of {column.name!r}"
     memory.require(64.0 * levels * len(values), what, "Merge them into fewer.")
+    warn_of_twins(column.name, values)
 
 
 def _with_levels(values: Any, levels: pd.Index, name: str, labels: pd.Index) -> pd.Categorical:
@@ -157,17 +161,19 @@ def _encode_with_formulaic(formula: Formula, fitted: Inputs, inputs: Inputs) -> 
     aliases = {key: f"_v{i}_" for i, key in enumerate(fitted)}
     codes = {factor: _code(factor, aliases) for factor in formula.factors}
     terms = [":".join(codes[factor] for factor in term.factors) for term in formula.terms]
-    parsed = formulaic.Formula(" + ".join([str(int(formula.intercept)), *terms]))
+    # In our order, so that its terms and ours can be paired.
+    parsed = formulaic.Formula(" + ".join([str(int(formula.intercept)), *terms]), _ordering="none")
+    if len(parsed) != formula.intercept + len(terms) or len(set(codes.values())) < len(codes):
+        raise InputError(f"The formula {str(formula)!r} has one term in two spellings. Keep one.")
     labels = dict(zip(map(str, parsed), ([INTERCEPT] if formula.intercept else []) + [t.label for t in formula.terms]))
     tables = [pd.DataFrame({aliases[key]: data[key] for key in aliases}) for data in (fitted, inputs)]
     context = numpy_functions()
     try:
-        with np.errstate(all="ignore"), warnings.catch_warnings():
-            warnings.simplefilter("ignore", RuntimeWarning)
+        with np.errstate(all="ignore"):
             spec = parsed.get_model_matrix(tables[0], context=context, na_action="ignore").model_spec
             matrix = np.asarray(spec.get_model_matrix(tables[1], context=context), dtype=float)
     except Exception as error:
-        raise InputError(f"Cannot compute the formula {str(formula)!r}: {error}") from None
+        raise InputError(f"Cannot compute the formula {str(formula)!r:.200}: {error!s:.300}") from None
     shown = {
         part.expr: factor.text
         for term, ours in zip(list(parsed)[formula.intercept :], formula.terms)

@@ -51,6 +51,19 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Eq: np.equal,
     ast.NotEq: np.not_equal,
 }
+SIZED = ("poly", "bs", "cc", "cr", "cs")  # these give as many columns as their degree
+# What to write for the functions of R and of other programs.
+_INSTEAD = {
+    "offset": "For counts, name the population's column, not its log, in `exposure`, with fit_bayes or fit_counts. "
+    "For measurements, subtract the offset on the left side, as in y - z ~ x.",
+    **dict.fromkeys(("factor", "as.factor", "as.character", "ordered"), "For categories, write C(column)."),
+    "relevel": "For categories with a reference level, write C(column, Treatment('level')).",
+    **dict.fromkeys(("as.numeric", "as.integer"), "Name the column alone: numbers stored as text are read."),
+    **dict.fromkeys(("ns", "s"), "For a smooth curve, write bs(column, df=4)."),
+    "ln": "The natural logarithm is log().",
+    "ifelse": "Write where(condition, a, b).",
+    "cbind": "Give the successes as the response, and name their totals in `trials`, with fit_bayes.",
+}
 _LONGEST = 2000
 _LARGEST_SIZE = 200  # of a spline's or polynomial's degree, which sets the number of columns
 _TOKEN = re.compile(r"""`([^`]*)`|Q\(\s*(?:'([^']*)'|"([^"]*)")\s*\)|('[^']*'|"[^"]*")|([^\W\d]\w*)|\^""")
@@ -73,7 +86,7 @@ class Expression:
             if len(text) > _LONGEST:
                 raise SyntaxError
             tree = ast.parse(aliased.strip(), mode="eval").body
-            checker = _Checker(text)
+            checker = _Checker(text, quoted)
             checker.check(tree)
         except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
             if isinstance(error, InputError):
@@ -158,8 +171,8 @@ def _dotted(node: ast.expr) -> str:
 class _Checker:
     """Allows columns, numbers, operators and the listed functions, and nothing else."""
 
-    def __init__(self, text: str) -> None:
-        self.text = text
+    def __init__(self, text: str, hidden: dict[str, str]) -> None:
+        self.text, self.hidden = text, hidden
         self.names: dict[str, None] = {}
         self.arithmetic = True
 
@@ -205,12 +218,14 @@ class _Checker:
         elif name in _FORMULAIC and all(key.arg and key.arg[0] != "_" for key in call.keywords):
             self.arithmetic = False
             sizes = [key.value for key in call.keywords if key.arg in ("df", "degree")]
-            for size in sizes + (call.args[1:2] if name in ("poly", "bs", "cc", "cr", "cs") else []):
+            for size in sizes + (call.args[1:2] if name in SIZED else []):
                 value = getattr(size, "value", None)
                 if not isinstance(value, int) or value > _LARGEST_SIZE:
                     raise self.refusal(f"A degree that is not a whole number up to {_LARGEST_SIZE}")
             for argument in call.args + [key.value for key in call.keywords]:
                 self.check(argument, literal=True)
         else:
-            shown = name or ast.unparse(call.func)[:40]
+            shown = re.sub(r"\w+", lambda word: self.hidden.get(word[0], word[0]), ast.unparse(call.func))[:40]
+            if shown in _INSTEAD:
+                raise InputError(f"A formula has no function {shown!r}, as in {self.text[:80]!r}. {_INSTEAD[shown]}")
             raise self.refusal(f"The function {shown!r}", suggestion(name, [*_FUNCTIONS, *_FORMULAIC]))

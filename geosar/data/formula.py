@@ -3,50 +3,22 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
-from ..errors import InputError, listing
-from .expressions import Expression, hide_awkward_names
+from ..errors import GeosarError, InputError, TooLargeError, listing
+from .expansion import CONSTANT, Expansion
+from .expressions import hide_awkward_names
 from .layer import Layer
+from .terms import Factor, Term
 
 Columns = Hashable | Sequence[Hashable]
 
-_TILDE = re.compile(r"""((?:`[^`]*`|'[^']*'|"[^"]*"|[^~])*)~(.*)""", re.DOTALL)
-
-
-@dataclass(frozen=True)
-class Factor:
-    """A column's name or, if `computed`, an expression."""
-
-    text: str
-    computed: bool = False
-
-    @cached_property
-    def expression(self) -> Expression:
-        return Expression.parse(self.text)
-
-    @property
-    def columns(self) -> list[str]:
-        return list(self.expression.columns.values()) if self.computed else [self.text]
-
-    @property
-    def simple(self) -> bool:
-        """Whether geosar can compute it without formulaic."""
-        return not self.computed or self.expression.arithmetic or self.expression.category is not None
-
-
-@dataclass(frozen=True)
-class Term:
-    """One factor, or the interaction of several."""
-
-    factors: tuple[Factor, ...]
-
-    @property
-    def label(self) -> str:
-        return ":".join(factor.text for factor in self.factors)
+_LONGEST = 100_000  # characters
+_MOST_DOTS = 3  # each stands for all the other columns
+_QUOTED_OR_TILDE = re.compile(r"""`[^`]*`|'[^']*'|"[^"]*"|~""")
 
 
 @dataclass(frozen=True)
@@ -56,11 +28,8 @@ class Formula:
     intercept: bool = True
 
     def __str__(self) -> str:
-        def quoted(factor: Factor) -> str:
-            return factor.text if factor.computed or factor.text.isidentifier() else f"`{factor.text}`"
-
-        right = [":".join(map(quoted, term.factors)) for term in self.terms]
-        return f"{quoted(self.response)} ~ {' + '.join(right if self.intercept else ['0', *right]) or '1'}"
+        right = list(map(str, self.terms))
+        return f"{self.response} ~ {' + '.join(right if self.intercept else ['0', *right]) or '1'}"
 
     @property
     def factors(self) -> list[Factor]:
@@ -96,57 +65,59 @@ def read_formula(layer: Layer, formula: str | Formula | None, y: Hashable, x: Co
     names = [str(name) for name in listed]
     if str(y) in names:
         raise InputError(f"{y!r} is both the response and a predictor. Take it out of `x`.")
-    if repeated := sorted({name for name in names if names.count(name) > 1}):
+    if repeated := sorted(name for name, times in Counter(names).items() if times > 1):
         raise InputError(f"`x` names {listing(repeated)} more than once.")
     return Formula(Factor(str(y)), tuple(Term((Factor(name),)) for name in names))
 
 
 def _parse(layer: Layer, text: str) -> Formula:
-    sides = _TILDE.fullmatch(text) if isinstance(text, str) else None
-    if sides is None or not sides[1].strip():
-        raise InputError(f'A formula has a response and a ~, as in "price ~ rooms + age". Got {text!r}.')
-    left = sides[1].strip()
+    if isinstance(text, str) and len(text) > _LONGEST:
+        raise TooLargeError(
+            f"The formula has {len(text):,} characters, and the limit is {_LONGEST:,}. Use `y` and `x`."
+        )
+    marks = _QUOTED_OR_TILDE.finditer(text) if isinstance(text, str) else ()
+    tilde = next((mark.start() for mark in marks if mark[0] == "~"), None)
+    if tilde is None or not (left := text[:tilde].strip()):
+        hint = " Write ~ in place of =." if tilde is None and "=" in str(text) else ""
+        raise InputError(f'A formula has a response and a ~, as in "price ~ rooms + age". Got {text!r:.200}.{hint}')
     if left.strip("`") in map(str, layer.table.columns):
         response = Factor(left.strip("`"))
     else:
         response = Factor(left, computed=True)
         if not response.expression.arithmetic:
             raise InputError(f"The left side of a formula must be arithmetic on columns, not {left!r}.")
-    terms = _parse_right(layer, sides[2], response)
-    constant = Term((Factor("1", computed=True),))
-    return Formula(response, tuple(term for term in terms if term != constant), constant in terms)
+    terms = _parse_right(layer, text[tilde + 1 :], response)
+    return Formula(response, tuple(term for term in terms if term != CONSTANT), CONSTANT in terms)
 
 
 def _parse_right(layer: Layer, text: str, response: Factor) -> list[Term]:
-    from formulaic import Formula as Parsed
+    from formulaic.parser import DefaultFormulaParser
 
-    others = [
-        str(name) if str(name).isidentifier() else f"`{name}`"
-        for name, kind in layer.table.dtypes.items()
-        if str(name) not in response.columns and str(kind) != "geometry"
-    ]
-    text = re.sub(r"(^|\+)\s*\.\s*(?=$|[+-])", lambda dot: f"{dot[1]} {' + '.join(others) or '1'}", text)
+    kinds = {str(name): kind for name, kind in layer.table.dtypes.items()}
+    idle = {*response.columns, *(name for name, kind in kinds.items() if str(kind) == "geometry")}
+    others = " + ".join(str(Factor(name)) for name in kinds if name not in idle) or "1"
+    text = re.sub(r"(^|\+)\s*\.\s*(?=$|[+-])", lambda dot: f"{dot[1]} {others}", text, count=_MOST_DOTS)
     aliased, hidden = hide_awkward_names(text)
 
-    def factor(part: Any) -> Factor:
-        if part.eval_method.value == "lookup":
-            result = Factor(hidden.get(part.expr, part.expr))
-        else:
-            result = Factor(re.sub(r"\w+", lambda w: f"`{hidden[w[0]]}`" if w[0] in hidden else w[0], part.expr), True)
-        for name in result.columns:
-            layer.column(name)
-        return result
+    def factor(token: Any) -> Factor:
+        if token.kind.value == "name":
+            return Factor(hidden.get(token.token, token.token))
+        return Factor(re.sub(r"\w+", lambda w: f"`{hidden[w[0]]}`" if w[0] in hidden else w[0], token.token), True)
+
+    def is_number(part: Factor) -> bool:
+        return part.expression.arithmetic if part.computed else getattr(kinds.get(part.text), "kind", "O") in "iuf"
 
     try:
-        parsed = list(Parsed(aliased))
-        if not all(hasattr(term, "factors") for term in parsed):
-            raise InputError(f"Cannot read {text.strip()!r}: a formula has one ~, and no parts divided by |.")
-        return [Term(tuple(map(factor, term.factors))) for term in parsed]
-    except InputError:
+        tree = DefaultFormulaParser().get_ast(aliased)
+        terms = Expansion(factor, is_number, {Term((Factor(name),)) for name in idle}).terms(tree)
+    except (GeosarError, Warning):
         raise
     except Exception as error:
         reason = str(error).partition("\n")[0]
         raise InputError(
-            f"Cannot read the right side of the formula, {text.strip()!r}: {reason} "
+            f"Cannot read the right side of the formula, {text.strip()!r:.200}: {reason:.200} "
             "Put a name with spaces or signs in backticks."
         ) from None
+    for name in dict.fromkeys(name for term in terms for part in term.factors for name in part.columns):
+        layer.column(name)
+    return terms

@@ -147,4 +147,4 @@ def _loose(label: str) -> str:
 
 def _without_padding(label: str) -> str:
     """So that 01001, 1001 and 1001.0 are one id."""
-    return re.sub(r"^0*(\d+)(\.0*)?$", r"\1", label)
+    return re.sub(r"^0*([1-9]\d*|0)(\.0*)?$", r"\1", label)
