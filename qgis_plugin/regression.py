@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from .parameters import Choice, Field, Flag, Number, Parameter
-from .shared import ORDER
+from .shared import ORDER, RADIUS, WEIGHTS, WEIGHTS_FILE, K
 
 MODEL_TYPE = Choice(
     "MODEL_TYPE",
@@ -73,10 +75,29 @@ PLAIN: list[Parameter] = [
     Choice(
         "ESTIMATOR",
         "Estimator",
-        "For heavy-tailed errors. With least squares, outliers keep their pull on the coefficients.",
+        "With least squares, outliers keep their pull on the coefficients. Moments assume neither normal errors nor "
+        "equal variances.",
         "estimator",
         advanced=True,
-        choices={"ml": "Maximum likelihood", "gls": "Generalised least squares"},
+        choices={"ml": "Maximum likelihood", "gls": "Generalised least squares", "gmm": "Moments (GMM)"},
+    ),
+    Field(
+        "ENDOGENOUS",
+        "Endogenous predictors",
+        "Those that the response's errors affect. They need the moments estimator.",
+        "endogenous",
+        advanced=True,
+        optional=True,
+        several=True,
+    ),
+    Field(
+        "INSTRUMENTS",
+        "Instruments",
+        "Fields that move the endogenous predictors, and the response only through them.",
+        "instruments",
+        advanced=True,
+        optional=True,
+        several=True,
     ),
     DURBIN,
     Flag("NUGGET", "Add measurement noise (nugget)", "Independent noise on top of a SAR or CAR error.", "nugget", True),
@@ -87,7 +108,21 @@ RINGS = Flag(
     "RINGS", "A separate dependence for each step of neighbours",
     f"A higher-order error model. Set “{ORDER.label}” to 2 or more.", "ring", True,
 )  # fmt: skip
-DETAILS: list[Parameter] = [VARIANCE, VARIANCE_FIELD, BOXCOX, POWER, *PLAIN, RINGS]
+ERROR_NEIGHBOURS = Choice(
+    "ERROR_WEIGHTS",
+    "Neighbours of the errors",
+    "In the lag and error model, the errors may have other neighbours than the lag.",
+    advanced=True,
+    choices={
+        None: "The same as the lag's",
+        **{word: label for word, label in WEIGHTS.choices.items() if word != "auto"},
+    },
+)
+ERROR_K = replace(K, name="ERROR_K", label="Number of nearest features, for the errors", option=None)
+ERROR_RADIUS = replace(RADIUS, name="ERROR_RADIUS", label="Neighbour distance, for the errors", option=None)
+ERROR_FILE = replace(WEIGHTS_FILE, name="ERROR_WEIGHTS_FILE", label="Neighbours of the errors, from a file")
+ERROR_WEIGHTS: list[Parameter] = [ERROR_NEIGHBOURS, ERROR_K, ERROR_RADIUS, ERROR_FILE]
+DETAILS: list[Parameter] = [VARIANCE, VARIANCE_FIELD, BOXCOX, POWER, *PLAIN, RINGS, *ERROR_WEIGHTS]
 
 FIGURES = {
     "LAMBDA": "Error dependence (lambda)",

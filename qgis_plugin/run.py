@@ -59,28 +59,45 @@ class Run:
     def value(self, parameter: Parameter) -> Any:
         return parameter.read(self.algorithm, self.values, self.context)
 
+    def chosen(self, name: str) -> Any:
+        """The value of a choice whose list differs between dialogs."""
+        return self.value(next(field for field in self._declared(Choice) if field.name == name))
+
     def options(self, *parameters: Parameter) -> dict[str, Any]:
         """These fields as geosar's keywords."""
         return {str(parameter.option): self.value(parameter) for parameter in parameters}
 
-    def read(self, parameter: Source = shared.INPUT, *, also: Iterable[str] = (), like: Places | None = None) -> Input:
-        """A layer with the fields that the dialog picks from it, and those in `also`; in the CRS of `like`."""
+    def read(
+        self,
+        parameter: Source = shared.INPUT,
+        *,
+        also: Iterable[str] = (),
+        like: Places | None = None,
+        only_present: bool = False,
+    ) -> Input:
+        """A layer with the fields that the dialog picks from it, and those in `also`; in the CRS of `like`.
+
+        With `only_present`, the picks are shared between layers, and this one gives those that it has.
+        """
         source = self.value(parameter)
         if source is None:
             raise InputError(f"Cannot open the layer given for “{parameter.short_label}”.")
-        picks = {p: self.value(p) for p in self._declared(Field) if p.parent == parameter.name}
+        picks = {p: self.value(p) for p in self._declared(Field) if only_present or p.parent == parameter.name}
         names = [name for p, pick in picks.items() for name in (pick if p.several else [pick]) if name]
+        names = [name for name in names if not only_present or name in source.fields().names()]
         with stage(0, _READ, "Reading the layer"):
             data = reading.read(source, [*names, *also], self.context, like)
-        for name in picks.get(shared.CATEGORIES, []):
+        for name in set(picks.get(shared.CATEGORIES, [])) & set(names):
             data.layer.table[name] = read_categories(data.layer.table[name])
         return data
 
     def weights(self, data: Input, **changes: Any) -> Any:
         """The `weights=` that the shared fields describe. A rule is left for the model to apply to its own rows."""
-        options, path = self.options(*shared.RULE) | changes, self.value(shared.WEIGHTS_FILE)
-        choice = next(field for field in self._declared(Choice) if field.name == shared.WEIGHTS.name)
-        source = "given" if path else self.value(choice)
+        return self.weights_from(data, self.chosen(shared.WEIGHTS.name), self.value(shared.WEIGHTS_FILE), **changes)
+
+    def weights_from(self, data: Input, source: str, path: str | None, **changes: Any) -> Any:
+        """From a file or else a source word, with the dialog's other fields of neighbours."""
+        options, source = self.options(*shared.RULE) | changes, "given" if path else source
         # A dialog keeps what was typed for another choice.
         options["radius"] = options["radius"] if source == "radius" else None
         options["scale"] = options["scale"] if options["decay"] in ("exponential", "gaussian") else None

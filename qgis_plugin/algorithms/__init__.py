@@ -6,6 +6,7 @@ from .counts import Counts
 from .crossvalidate import CrossValidate
 from .extremes import Extremes
 from .fit import Fit
+from .panel import Panel
 from .predict import Predict
 from .risk import RegionRisk
 from .scenario import Scenario
@@ -20,6 +21,7 @@ ALGORITHMS = (
     CrossValidate,
     Predict,
     Scenario,
+    Panel,
     Bayes,
     Counts,
     Extremes,

@@ -60,10 +60,23 @@ def fit_options(run: Run, data: Input) -> dict[str, Any]:
     power = run.value(regression.POWER)
     return {
         **run.options(regression.MODEL_TYPE, regression.ERRORS, *regression.PLAIN),
-        "weights": weights_or_rings(run, data),
+        "weights": both_weights(run, data, weights_or_rings(run, data)),
         "variance": run.value(regression.VARIANCE_FIELD) or run.value(regression.VARIANCE),
         "boxcox": run.value(regression.BOXCOX) if power is None else power,
     }
+
+
+def both_weights(run: Run, data: Input, first: Any) -> Any:
+    """With those of the errors after them, where the dialog gives these their own."""
+    from geosar.errors import InputError
+
+    source, path = run.value(regression.ERROR_NEIGHBOURS), run.value(regression.ERROR_FILE)
+    if not (source or path):
+        return first
+    if run.chosen(regression.MODEL_TYPE.name) != "sac" or isinstance(first, list):
+        raise InputError(f'“{regression.ERROR_NEIGHBOURS.label}” needs `model="sac"`, with one step of dependence.')
+    own = {"k": run.value(regression.ERROR_K), "radius": run.value(regression.ERROR_RADIUS), "order": 1, "decay": None}
+    return [first, run.weights_from(data, source, path, **own)]
 
 
 def weights_or_rings(run: Run, data: Input) -> Any:

@@ -1,6 +1,5 @@
 """Prediction for known units at new times."""
 
-
 import numpy as np
 import pandas as pd
 import pytest
