@@ -21,7 +21,7 @@ def check_estimable(X: Array, names: Sequence[str]) -> None:
             f"There are too many terms for the rows: {count(p, 'coefficient')} ({listing(names)}) and "
             f"{count(n, 'complete row')}. Use fewer predictors or more features."
         )
-    if empty := [name for name, used in zip(names, X.any(axis=0)) if not used and "]:" in name]:
+    if empty := [name for name, column in zip(names, X.T) if "]:" in name and not column.any()]:
         raise InputError(
             f"No fitted row has the combination {listing(empty)}, so it can have no coefficient. Merge categories, "
             "or take the interaction out."
