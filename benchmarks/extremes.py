@@ -1,7 +1,6 @@
 """The extreme SAR model against the figures of Fix, Cooley and Thibaud (2020).
 
 python benchmarks/extremes.py [paper] [margins] [coverage] [--replicates 1000] [--repeats 100]
-python benchmarks/extremes.py stations --rain RAIN.csv --stations STATIONS.csv
 """
 
 from __future__ import annotations
@@ -56,7 +55,7 @@ def per_mille(risk: Any) -> str:
 
 def exact_risk(cells: geopandas.GeoDataFrame, rho: float) -> float:
     fields = cells.sar.simulate_extremes(1000, rho=rho, seed=0)
-    return cells.sar.fit_extremes(fields, margins="frechet", rho=rho).risk(PLUS, THRESHOLD).probability
+    return cells.sar.fit_extremes(fields, margins="frechet", rho=rho).risk(PLUS, THRESHOLD, method="model").probability
 
 
 def extremal_functions(
@@ -111,7 +110,7 @@ def paper(options: argparse.Namespace) -> None:
             simulated[reach] = brown_resnick(*parts, rng), brown_resnick_risk(*parts)
         fields, truth = simulated[reach]
         fit = cells.sar.fit_extremes(fields, quantile=quantile, **settings)
-        risk = fit.risk(PLUS, THRESHOLD)
+        risk = fit.risk(PLUS, THRESHOLD, method="model")
         case = {"range": reach, "smoothness": smoothness, "quantile": quantile}
         risks = {"risk": per_mille(risk), "paper's risk": their_risk, "observed": 1000 * risk.empirical}
         truths = {"true": 1000 * truth, "paper's true": their_truth}
@@ -137,7 +136,7 @@ def coverage(options: argparse.Namespace) -> None:
     for seed in range(options.repeats):
         fields = cells.sar.simulate_extremes(TIMES, rho=0.2, seed=1000 + seed)
         fit = cells.sar.fit_extremes(fields, margins="frechet", bootstrap=options.replicates, seed=seed)
-        rho, risk = fit.tidy().loc["rho"], fit.risk(PLUS, THRESHOLD)
+        rho, risk = fit.tidy().loc["rho"], fit.risk(PLUS, THRESHOLD, method="model")
         outcomes.append((rho.estimate, rho.lower <= 0.2 <= rho.upper, risk.lower <= truth <= risk.upper))
     estimates, of_rho, of_risk = np.array(outcomes).T
     spread = {"mean ρ": estimates.mean(), "s.d.": estimates.std(ddof=1)}
@@ -145,36 +144,12 @@ def coverage(options: argparse.Namespace) -> None:
     show(f"Coverage of 95% intervals: {options.repeats} repeats of {options.replicates} replicates", [row])
 
 
-def stations(options: argparse.Namespace) -> None:
-    """The stations' table has id, name, lon and lat. A region is a station and its four nearest."""
-    table, rows = pd.read_csv(options.stations), []
-    layer = geopandas.GeoDataFrame(table, geometry=geopandas.points_from_xy(table.lon, table.lat), crs=4326)
-    settings = {"id": "id", "margins": "gpd", "bootstrap": options.replicates, "block": 10, "seed": 1}
-    fits = {
-        name: layer.sar.fit_extremes(options.rain, bias_correct=correct, **settings)
-        for name, correct in (("corrected", True), ("uncorrected", False))
-    }
-    nearest = layer.sar.weights("knn", k=4).sparse
-    for centre in range(2, len(layer), len(layer) // 4):
-        region = layer.id[[centre, *nearest[[centre]].indices]]
-        for threshold in (25, 50, 80):
-            risks = {name: fit.risk(region, threshold) for name, fit in fits.items()}
-            seen = risks["corrected"]
-            case = {"around": layer.name[centre].title(), "mm": threshold}
-            observed = f"{1000 * seen.empirical:.2f} ({seen.events} days)"
-            rows.append({**case, **{name: per_mille(risk) for name, risk in risks.items()}, "observed": observed})
-    print("\n" + "; ".join(f"{name} ρ = {rho_of(fit)}" for name, fit in fits.items()))
-    show("Days in 1,000 on which any of five stations exceeds the threshold", rows)
-
-
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (paper, margins, coverage, stations)}
+    parts = {part.__name__: part for part in (paper, margins, coverage)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("parts", nargs="*", default=["paper", "margins", "coverage"], help=", ".join(parts))
     parser.add_argument("--replicates", type=int, default=1000)
     parser.add_argument("--repeats", type=int, default=100)
-    parser.add_argument("--rain")
-    parser.add_argument("--stations")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", geosar.GeosarWarning)
     for name in arguments.parts:

@@ -60,6 +60,12 @@ def resample(times: int, block: int, rng: np.random.Generator) -> Array:
     return np.bincount((starts[:, None] + np.arange(block)).ravel()[:times] % times, minlength=times)
 
 
+def resampled_sums(counts: Array, values: Array) -> Array:
+    """The sum over the times in each sample, of values that are mostly zero."""
+    times = np.flatnonzero(values)
+    return counts[:, times] @ values[times]
+
+
 def percentile_interval(estimate: float, replicates: Array, level: float) -> tuple[float, float]:
     """Widened to hold the estimate, which the replicates of a far extrapolation can all lie above."""
     lower, upper = np.quantile(replicates, [(1 - level) / 2, (1 + level) / 2]).tolist()

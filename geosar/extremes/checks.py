@@ -82,7 +82,7 @@ def check_ranks(times: int, sites: int, quantile: float) -> None:
     if (extremes := round(times * (1 - quantile))) < sites:
         warn(
             f"With fewer extreme times ({extremes:,}) than sites ({sites:,}), ranks overstate ρ, and its interval does "
-            'not allow for that. Use `margins="gpd"`, or a lower `quantile`.'
+            "not allow for that. Use a lower `quantile`. Calibrated risks do not depend on ρ."
         )
 
 
@@ -109,9 +109,8 @@ def check_correction(coincidence: float, times: int, bias: float) -> None:
         warn(
             "The bias correction assumes that dependence dies out within the map, and here it does not: when a site "
             f"has one of its highest {HIGH:.0%} of values, so does a far one {coincidence:.0%} of the time, against "
-            f"{HIGH:.0%} by chance. The {bias:.2f} that was subtracted is partly real dependence, so ρ is too low, the "
-            "risk at any site of a region too high, and the risk at all its sites too low. Try `bias_correct=False`, "
-            "or a larger map, and keep the fit whose risks match the observed frequencies."
+            f"{HIGH:.0%} by chance. The {bias:.2f} that was subtracted is partly real dependence, so ρ is too low, and "
+            "the model's own storms are too small. Calibrated risks, which are the default, do not depend on ρ."
         )
 
 

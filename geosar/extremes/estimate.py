@@ -99,7 +99,7 @@ def estimate(record: Record, model: Model, options: Options, seed: Seed, executo
         rho, bias = estimator()
     if options.rho is None:
         checks.check_bounds(rho, model.bound)
-        if options.margins == "rank":
+        if options.margins == "rank" and checks.dies_out(coincidence, times):
             checks.check_ranks(times, len(record.rows), options.quantile)
     if options.bias_correct:
         checks.check_correction(coincidence, times, bias)

@@ -18,8 +18,8 @@ from ..errors import InputError, check_number, count, listing, suggestion, warn
 from .record import Record, name_sites
 
 
-class EmptyRegion(InputError):
-    """A region has no site with data."""
+class SmallRegion(InputError):
+    """A region has no site with data, or too few for the question."""
 
 
 def region_rows(region: Any, record: Record) -> Array:
@@ -65,7 +65,7 @@ def with_thresholds(rows: Array, threshold: Any, record: Record) -> tuple[Array,
     """The record's columns for those rows that have data, each once, and the threshold of each."""
     fitted = np.isin(rows, record.rows)
     if not fitted.any():
-        raise EmptyRegion(
+        raise SmallRegion(
             "The region holds no site with data. A bare geometry must be in the layer's CRS, and a polygon must "
             "hold a station or overlap a cell."
         )

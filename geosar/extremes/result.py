@@ -22,12 +22,15 @@ from ..results.result import Result, draws_table
 from ..running.progress import Progress, job
 from ..running.tasks import Seed, generator
 from . import plots, wording
+from .assess import Assessor, Method
 from .bias import corrected
+from .calibration import Calibrator
 from .estimate import Estimate, Options
 from .model import Model
+from .question import Question, Sites
 from .record import Record
-from .regions import labelled_rows, region_rows, with_thresholds
-from .risk import Risk, Sites, assess
+from .regions import labelled_rows
+from .risk import Risk
 from .simulate import PILOT, in_data_units, require_draws
 from .tpdm import matrix_of, pairs_of
 
@@ -80,7 +83,15 @@ class ExtremesResult(Result):
         return self._labelled(matrix_of(self._fitted, 1.0))
 
     def risk(
-        self, region: Any, threshold: Any, *, sites: Sites = "any", level: float = 0.95, progress: Progress = None
+        self,
+        region: Any,
+        threshold: Any,
+        *,
+        sites: Sites = "any",
+        method: Method = "auto",
+        level: float = 0.95,
+        seed: Seed = 0,
+        progress: Progress = None,
     ) -> Risk:
         """The chance at one time that a region exceeds a threshold, with the observed frequency beside it.
 
@@ -93,20 +104,27 @@ class ExtremesResult(Result):
         threshold
             In the data's units: one number, or one for each site, in the region's order or by label.
         sites
-            "any", for one site or more; or "all", for every site at once.
+            "any", for one site or more; "all", for every site at once; a number, for at least so many at once; or
+            "mean", for the mean over the sites.
+        method
+            "auto" matches the dependence to the joint exceedances in the record, of this region and of those like it.
+            "model" is the model's own formula at the fitted ρ, which real records seldom bear out.
         level
-            Of the interval, which needs a fit with `bootstrap`, and allows for the error of ρ and of the margins.
+            Of the interval, which needs a fit with `bootstrap`, and allows for the error of the dependence and of the
+            margins.
+        seed
+            For the model's own risk of a mean, which is simulated.
 
         Returns
         -------
         Risk
             The `probability` with its interval, the return period, and the `empirical` frequency.
         """
-        check_word("sites", sites, get_args(Sites))
+        check_word("method", method, get_args(Method))
         check_number("level", level, 0, 1)
         with job(progress) as notes:
-            columns, thresholds = with_thresholds(region_rows(region, self._record), threshold, self._record)
-            risk = assess(self._record, self._model, self._estimate, columns, thresholds, sites, level)
+            question = Question.of(self._record, region, threshold, sites)
+            risk = self._assessor.assess(question, method, level, generator(seed))
             return replace(risk, _notes=tuple(notes))
 
     def simulate(
@@ -164,6 +182,12 @@ class ExtremesResult(Result):
     @cached_property
     def _model(self) -> Model:
         return Model.of(self._weights)
+
+    @cached_property
+    def _assessor(self) -> Assessor:
+        record = self._record
+        calibrator = Calibrator(record.values, record.layer.places.points[record.rows])
+        return Assessor(record, self._model, self._options, self._estimate, calibrator)
 
     @cached_property
     def _target(self) -> Array:

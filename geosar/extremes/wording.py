@@ -58,10 +58,7 @@ def sentences(record: Record, options: Options, found: Estimate) -> list[str]:
             f"{own.min():.3g} to {own.max():.3g}."
         )
     if options.margins == "rank":
-        said.append(
-            "Ranks say nothing beyond the record: there, levels and risks come from a generalised Pareto tail. "
-            'Compare with `margins="gpd"`.'
-        )
+        said.append("Ranks say nothing beyond the record: there, levels and risks come from a generalised Pareto tail.")
     if checks.comes_in_runs(found.run_share, found.extremes, times):
         said.append(
             f"Extremes come in runs: {found.run_share:.0%} of them follow another. A return period counts each time of "

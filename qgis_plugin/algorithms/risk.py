@@ -28,7 +28,17 @@ THRESHOLD_FIELD = Field(
 )  # fmt: skip
 SITES = Choice(
     "SITES", "Exceeded at", "What counts as an event.", "sites",
-    choices={"any": "Any site of the region", "all": "All sites of the region at once"},
+    choices={
+        "any": "Any site of the region",
+        "all": "All sites of the region at once",
+        "mean": "The mean over the region's sites",
+        "least": "At least the number of sites below",
+    },
+)  # fmt: skip
+LEAST = Number("LEAST", "Number of sites", "For at least a number of sites at once.", least=1, whole=True)
+METHOD = Choice(
+    "METHOD", "Dependence between sites", "Real records seldom bear out the model's own formula.", "method", True,
+    choices={"auto": "Calibrated: matched to the record", "model": "The model's own: at the fitted ρ"},
 )  # fmt: skip
 LEVEL = Number(
     "LEVEL", "Level of the intervals", "They need a model with bootstrap samples.", "level", True,
@@ -50,8 +60,9 @@ _MOST_REGIONS_IN_LOG = 10
 
 class RegionRisk(Algorithm):
     NAME, TITLE, GROUP = "risk", "Risk of regions", "Extremes"
-    HELP = """Says how often some part of each polygon exceeds a threshold, from a saved model of extremes. A polygon
-    takes the sites whose middle it holds or, if there is none, the cells that it overlaps.
+    HELP = """Says how often each polygon exceeds a threshold, from a saved model of extremes: at any of its sites, at
+    all of them, at some number of them, or in their mean, which is what a catchment needs. A polygon takes the sites
+    whose middle it holds or, if there is none, the cells that it overlaps.
 
     The output has the chance at one time (sar_prob) with its interval (sar_lower, sar_upper), the return period
     in times (sar_period) and in years (sar_years), and the number of sites (sar_sites).
@@ -59,7 +70,7 @@ class RegionRisk(Algorithm):
     <b>Compare the chance with the observed frequency</b> (sar_obs), which rests on sar_events events. sar_warn
     is 1 where the two disagree, or where the threshold is too low or too high for the model. The log says which,
     and what to try."""
-    PARAMETERS = [MODEL, INPUT, THRESHOLD, THRESHOLD_FIELD, SITES, LEVEL, OUTPUT]
+    PARAMETERS = [MODEL, INPUT, THRESHOLD, THRESHOLD_FIELD, SITES, LEAST, METHOD, LEVEL, OUTPUT]
     FIGURES = {"PROBABILITY": "Highest chance of any region", "RETURN_PERIOD": "Shortest return period, in times"}
 
     def execute(self, run: Run) -> None:
@@ -82,11 +93,11 @@ class RegionRisk(Algorithm):
         import pandas as pd
 
         from geosar.errors import collecting, listing, warn
-        from geosar.extremes.regions import EmptyRegion
+        from geosar.extremes.regions import SmallRegion
         from geosar.results.result import fitted_layer
         from geosar.running.progress import stage
 
-        regions, options = data.layer.places.in_crs_of(fitted_layer(model).places), run.options(SITES, LEVEL)
+        regions, options = data.layer.places.in_crs_of(fitted_layer(model).places), _options(run)
         rows: list[dict[str, Any]] = []
         for i, (shape, threshold) in enumerate(zip(regions.geometry, _thresholds(run, data))):
             row: dict[str, Any] = {"sar_sites": 0}
@@ -96,8 +107,8 @@ class RegionRisk(Algorithm):
                     row = {field: getattr(risk, name) for field, name in _FIELDS.items()} | {
                         "sar_sites": len(risk.sites)
                     }
-                except EmptyRegion:
-                    notes.append("It holds no site with data, and gets no risk.")
+                except SmallRegion:
+                    notes.append("It holds too few sites with data, or none, and gets no risk.")
             if sum(row["sar_warn"] for row in rows) < _MOST_REGIONS_IN_LOG:
                 for note in notes:
                     warn(f"Feature {data.layer.index[i]}: {reword(note, [*Extremes.PARAMETERS, *self.PARAMETERS])}")
@@ -106,6 +117,17 @@ class RegionRisk(Algorithm):
         if len(unlogged := data.layer.index[table["sar_warn"].to_numpy() > 0][_MOST_REGIONS_IN_LOG:]):
             warn(f"There are warnings for further features too ({listing(unlogged)}). They have sar_warn set to 1.")
         return table.astype({"sar_sites": int, "sar_warn": int})
+
+
+def _options(run: Run) -> dict[str, Any]:
+    from geosar.errors import InputError
+
+    options = run.options(SITES, METHOD, LEVEL)
+    if options["sites"] != "least":
+        return options
+    if run.value(LEAST) is None:
+        raise InputError(f"Give the “{LEAST.label}” that must exceed the threshold at once.")
+    return {**options, "sites": run.value(LEAST)}
 
 
 def _thresholds(run: Run, data: Input) -> Any:

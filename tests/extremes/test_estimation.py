@@ -162,7 +162,7 @@ def test_estimates_at_a_bound_are_reported(cells, fields):
 
 def test_dependence_that_spans_the_map_is_reported(cells, fields):
     storms = np.random.default_rng(0).pareto(2, (len(fields), 1)) + 1
-    with pytest.warns(geosar.GeosarWarning, match="assumes that dependence dies out.*Try `bias_correct=False`"):
+    with pytest.warns(geosar.GeosarWarning, match="assumes that dependence dies out.*ρ is too low"):
         cells.sar.fit_extremes(fields * storms)
     assert "Warnings" not in cells.sar.fit_extremes(fields, quantile=0.98).summary()
     with pytest.warns(geosar.GeosarWarning) as caught:

@@ -27,9 +27,12 @@ def test_save_and_load(cells, rain, tmp_path):
 
 def test_a_file_of_the_first_format_opens():
     fit = geosar.load(Path(__file__).parents[1] / "reference/models/extremes-1.geosar")
-    risk = fit.risk([5, 6], 15)
+    risk = fit.risk([5, 6], 15, method="model")
     assert fit.spatial["rho"] == pytest.approx(0.11389772, rel=1e-6)
     assert [risk.probability, risk.lower, risk.upper] == pytest.approx([0.02383557, 0.01064893, 0.03010679], rel=1e-5)
+    calibrated = fit.risk([5, 6], 5)
+    assert "calibrated" in calibrated.summary()
+    assert calibrated.lower < calibrated.probability == calibrated.empirical < calibrated.upper
 
 
 def test_a_file_whose_arrays_do_not_fit_is_refused(rain_fit, tmp_path):

@@ -8,6 +8,7 @@ import scipy.stats
 import shapely
 
 from geosar import GeosarError, GeosarWarning
+from geosar.extremes.risk import observed_range
 from tests.extremes.samples import REGION, loadings
 from tests.layers import grid
 
@@ -18,7 +19,7 @@ BOX = shapely.box(2000, -3000, 4000, -2000) | shapely.box(2000, -4000, 3000, -30
 def test_the_papers_region(rho, expected):
     layer = grid(20)
     fit = layer.sar.fit_extremes(layer.sar.simulate_extremes(500, rho=rho, seed=0), margins="frechet", rho=rho)
-    assert fit.risk([173, 192, 193, 194, 213], 30).probability == pytest.approx(expected, abs=5e-9)
+    assert fit.risk([173, 192, 193, 194, 213], 30, method="model").probability == pytest.approx(expected, abs=5e-9)
 
 
 @pytest.mark.parametrize(("sites", "pick"), [("any", np.max), ("all", np.min)])
@@ -26,12 +27,12 @@ def test_thresholds_go_through_each_margin(rain, plain_fit, sites, pick):
     thresholds = pd.Series([12.0, 15.0, 18.0], REGION)
     above = rain[REGION] > thresholds
     A = loadings(plain_fit.weights.sparse.toarray(), plain_fit.spatial["rho"])[[14, 15, 20]]
-    risk = plain_fit.risk(REGION, thresholds[::-1], sites=sites)
+    risk = plain_fit.risk(REGION, thresholds[::-1], sites=sites, method="model")
     chances = (above.sum() / rain[REGION].count()).to_numpy()
     assert risk.probability == pytest.approx(pick(A**2 * chances[:, None], axis=0).sum())
     assert risk.empirical == pytest.approx(pick(above[rain[REGION].notna().all(axis=1)].to_numpy(), axis=1).mean())
     assert risk.return_years == pytest.approx(1 / risk.probability / 365.2)
-    assert plain_fit.risk(REGION[::-1], [18, 15, 12], sites=sites).probability == risk.probability
+    assert plain_fit.risk(REGION[::-1], [18, 15, 12], sites=sites, method="model").probability == risk.probability
     assert np.isnan(risk.lower)
 
 
@@ -41,8 +42,21 @@ def test_the_risk_is_what_the_model_draws(cells, fields):
     A = loadings(fit.weights.sparse.toarray(), 0.22)[[14, 15, 20]]
     shocks = np.random.default_rng(0).standard_exponential((200_000, 36)) ** -0.5
     above = np.column_stack([(shocks * row).max(axis=1) > 10 for row in A])
-    assert fit.risk(REGION, 10).probability == pytest.approx(above.any(axis=1).mean(), rel=0.06)
-    assert fit.risk(REGION, 10, sites="all").probability == pytest.approx(above.all(axis=1).mean(), rel=0.1)
+    for sites, least in (("any", 1), (2, 2), ("all", 3)):
+        risk = fit.risk(REGION, 10, sites=sites, method="model")
+        assert risk.probability == pytest.approx(np.mean(above.sum(axis=1) >= least), rel=0.06 if least == 1 else 0.1)
+
+
+def test_the_models_mean_is_that_of_its_draws(cells, fields, rain_fit):
+    means = rain_fit.simulate(40_000, seed=0, units="data")[REGION].mean(axis=1)
+    for chance in (0.03, 0.008):
+        risk = rain_fit.risk(REGION, means.quantile(1 - chance), sites="mean", method="model")
+        assert risk.probability == pytest.approx(chance, rel=0.2)
+    assert 'use `method="auto"`' in risk.summary()
+    # Far out on the Fréchet scale, one shock makes the mean.
+    fit = cells.sar.fit_extremes(fields, margins="frechet", rho=0.2)
+    limit = np.square(loadings(fit.weights.sparse.toarray(), 0.2)[[14, 15, 20]].mean(axis=0)).sum() / 1000**2
+    assert fit.risk(REGION, 1000, sites="mean", method="model").probability == pytest.approx(limit, rel=0.06)
 
 
 def test_the_interval_allows_for_rho_and_for_the_margins(cells, rain):
@@ -52,7 +66,7 @@ def test_the_interval_allows_for_rho_and_for_the_margins(cells, rain):
         sample = rain[REGION].iloc[np.repeat(np.arange(len(rain)), counts)]
         chances = ((sample > 14).sum() / sample.count()).to_numpy()
         risks.append((loadings(W, rho)[[14, 15, 20]] ** 2 * chances[:, None]).max(axis=0).sum())
-    risk = fit.risk(REGION, 14, level=0.8)
+    risk = fit.risk(REGION, 14, level=0.8, method="model")
     assert [risk.lower, risk.upper] == pytest.approx(np.quantile(risks, [0.1, 0.9]), rel=1e-6)
 
 
@@ -61,24 +75,27 @@ def test_a_tail_gives_the_chance_of_its_own_return_level(rain_fit):
     assert risk.return_years == pytest.approx(10)
     assert risk.lower < risk.probability < risk.upper
     exact = scipy.stats.binomtest(risk.events, risk.times).proportion_ci()
-    assert risk._observed_range(0.95) == pytest.approx(tuple(exact))
+    assert observed_range(risk, 0.95) == pytest.approx(tuple(exact))
 
 
 def test_a_far_extrapolation_lies_in_its_own_interval(cells, rain_fit):
-    risk = rain_fit.risk(cells.index, 300, level=0.1)
+    risk = rain_fit.risk(cells.index, 300, level=0.1, method="model")
     assert 0 < risk.lower == risk.probability < risk.upper
 
 
+@pytest.mark.parametrize("method", ["auto", "model"])
 @pytest.mark.parametrize("margins", ["rank", "gpd"])
-def test_risks_are_coherent(cells, rain, margins):
+def test_risks_are_coherent(cells, rain, margins, method):
     fit, rng = cells.sar.fit_extremes(rain, margins=margins), np.random.default_rng(0)
-    for _ in range(5):
-        region, threshold = list(rng.choice(cells.index, 3, replace=False)), rng.uniform(12, 30)
-        single = [fit.risk(site, threshold).probability for site in region]
-        both = [fit.risk(region, threshold, sites=sites).probability for sites in ("all", "any")]
-        assert both[0] <= min(single) <= max(single) <= both[1] <= sum(single)
-    falling = [fit.risk(REGION, threshold).probability for threshold in range(5, 70, 3)]
-    assert falling == sorted(falling, reverse=True)
+    for _ in range(2):
+        region, threshold = list(rng.choice(cells.index[:18], 6, replace=False)), rng.uniform(5, 40)
+        single = [fit.risk(site, threshold, method=method).probability for site in region]
+        by_least = [fit.risk(region, threshold, sites=k, method=method).probability for k in range(1, 7)]
+        assert by_least == sorted(by_least, reverse=True)
+        assert by_least[-1] <= min(single) <= max(single) <= by_least[0] <= sum(single) * (1 + 1e-12)
+    for sites in ("any", 2, "all", *(["mean"] if method == "auto" else [])):
+        falling = [fit.risk(REGION, y, sites=sites, method=method).probability for y in range(2, 70, 4)]
+        assert falling == sorted(falling, reverse=True)
 
 
 def test_every_way_to_name_a_region(cells, plain_fit):
@@ -111,9 +128,27 @@ def test_bad_questions_are_refused(plain_fit, region, threshold, message):
         plain_fit.risk(region, threshold)
 
 
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"sites": 4}, "3 sites with data, so 4 cannot"),
+        ({"sites": 0}, "whole number, at least 1"),
+        ({"sites": 0.5}, "whole number"),
+        ({"sites": True}, "whole number"),
+        ({"sites": "Mean"}, "Did you mean 'mean'"),
+        ({"sites": ["s14"]}, "'any', 'all', 'mean' or a whole number"),
+        ({"sites": "mean"}, "mean has one `threshold`"),
+        ({"method": "paper"}, "`method` must be one of"),
+    ],
+)
+def test_bad_options_are_refused(plain_fit, options, message):
+    with pytest.raises(GeosarError, match=message):
+        plain_fit.risk(REGION, [12, 13, 14], **options)
+
+
 def test_thresholds_out_of_range_are_reported(rain, plain_fit):
     with pytest.warns(GeosarWarning, match="too low for the model"):
-        assert plain_fit.risk(REGION, -1).probability == 1
+        assert plain_fit.risk(REGION, -1, method="model").probability == 1
     with pytest.warns(GeosarWarning, match="never exceeded"):
         risk = plain_fit.risk(REGION, rain[REGION].max().max())
     assert risk.empirical == 0 < risk.probability < 3 / 2000
@@ -144,10 +179,10 @@ def test_colorado(shared_data):
         fit = stations.sar.fit_extremes(rain, id="id")
     assert "6,420, 214 a year" in fit.summary()
     boulder = table.id[[2, *stations.sar.weights("knn", k=4).sparse[[2]].indices]]
-    with pytest.warns(GeosarWarning, match="disagree.*too loosely.*`bias_correct=False`"):
-        fit.risk(boulder, 25)
-    remedied = stations.sar.fit_extremes(rain, id="id", bias_correct=False).risk(boulder, 25)
-    assert remedied.probability == pytest.approx(remedied.empirical, rel=0.2)
+    with pytest.warns(GeosarWarning, match='disagree.*`method="auto"`'):
+        fit.risk(boulder, 25, method="model")
+    assert "Warnings" not in fit.risk(boulder, 25).summary()
+    assert "gpd" not in fit.summary()
 
 
 def test_no_part_of_a_region_is_lost(cells, plain_fit):

@@ -133,13 +133,18 @@ def test_fit_then_risk(gis, inputs):
     assert fitted.feedback.steps == sorted(fitted.feedback.steps)
     model = geosar.load(files["MODEL"])
     regions = frame([BOX, BOX, shapely.box(9e4, 9e4, 1e5, 1e5), None], own=[None, 2.0, None, None]).to_crs(4326)
-    for label, sites in (("Any", "any"), ("All", "all")):
-        more = {"THRESHOLD": 15, "THRESHOLD_FIELD": "own", "SITES": label, "OUTPUT": gis.loaded()}
+    for dialog, python in (
+        ({}, {}),
+        ({"SITES": "The mean"}, {"sites": "mean"}),
+        ({"SITES": "At least", "LEAST": 2}, {"sites": 2}),
+        ({"SITES": "All", "METHOD": "The model's"}, {"sites": "all", "method": "model"}),
+    ):
+        more = {"THRESHOLD": 15, "THRESHOLD_FIELD": "own", "OUTPUT": gis.loaded(), **dialog}
         run = gis.run("risk", MODEL=files["MODEL"], INPUT=regions, **more)
-        risk, table = model.risk(BOX, 15, sites=sites), run.table()
+        risk, table = model.risk(BOX, 15, **python), run.table()
         expected = [risk.probability, risk.lower, risk.upper, risk.return_period, risk.return_years, risk.empirical]
         assert_allclose(table.loc[0, "sar_prob":"sar_obs"].astype(float), expected)
-        assert run["PROBABILITY"] == pytest.approx(model.risk(BOX, 2, sites=sites).probability)
+        assert run["PROBABILITY"] == pytest.approx(model.risk(BOX, 2, **python).probability)
     assert list(table["sar_sites"]) == [4, 4, 0, 0]
     assert list(table["sar_warn"][1:]) == [1, 1, 1]
     assert table["sar_prob"][2:].isna().all()
@@ -158,6 +163,9 @@ def test_refusals_name_the_dialogs_fields(gis, inputs, cells, rain, columbus):
     assert "not a model of extremes" in gis.refusal("risk", MODEL=gis.path("regression.geosar"), INPUT=cells)
     cells.sar.fit_extremes(rain, id="name").save(gis.path("m.geosar"))
     assert "Give a “Threshold”" in gis.refusal("risk", MODEL=gis.path("m.geosar"), INPUT=cells)
+    asked = {"MODEL": gis.path("m.geosar"), "INPUT": frame([BOX]), "THRESHOLD": 15, "SITES": "At least"}
+    assert "Give the “Number of sites”" in gis.refusal("risk", **asked)
+    assert any("too few sites" in warning for warning in gis.run("risk", LEAST=5, **asked).feedback.warnings)
 
 
 def test_cancel_writes_no_model(gis, inputs):
@@ -173,7 +181,7 @@ def test_colorado(gis, shared_data):
     run = gis.run("extremes", INPUT=stations, ID_FIELD="id", TABLE=gis.path("rain.csv"), MODEL=gis.path("m.geosar"))
     fit = stations.sar.fit_extremes(shared_data("colorado_rain.csv.gz"), id="id")
     assert_agrees(run, fit)
-    assert any("Try “Correct the bias” unticked" in warning for warning in run.feedback.warnings)
+    assert any("assumes that dependence dies out" in warning for warning in run.feedback.warnings)
     boulder = shapely.box(-105.6, 39.8, -105.1, 40.2)
     risk = gis.run("risk", MODEL=gis.path("m.geosar"), INPUT=frame([boulder], 4326), THRESHOLD=50)
     assert risk["PROBABILITY"] == pytest.approx(fit.risk(boulder, 50).probability)
