@@ -15,11 +15,12 @@ from ..diagnostics.autocorrelation import Autocorrelation, global_test
 from ..errors import GeosarError, InputError, check_integer, check_number, check_word, collecting
 from ..neighbours.weights import Weights
 from ..output.summary import Summary, p_clause
-from ..results.result import Result, draws_table, prediction_fields
+from ..results.result import draws_table, prediction_fields
+from ..results.scenario import Changes, ExplanatoryResult, Outcome
 from ..running import memory
 from ..running.progress import Progress, job, stage
 from ..running.tasks import Seed, generator
-from . import plots, wording
+from . import plots, scenario, wording
 from .convergence import diagnose
 from .criteria import Criteria
 from .maps import exceedance, map_fields
@@ -31,7 +32,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class BayesResult(Result):
+class BayesResult(ExplanatoryResult):
     """A Bayesian model, fitted by `gdf.sar.fit_bayes`. Its estimates are posterior means."""
 
     _FAMILY: ClassVar[str] = "bayes"
@@ -190,6 +191,12 @@ class BayesResult(Result):
     def _predictor_columns(self) -> list[str]:
         """The columns that `predict` reads."""
         return self._posterior.problem.design.predictor_columns
+
+    def _covariance(self) -> Array:
+        return self.draws.cov().to_numpy()
+
+    def _outcome(self, changes: Changes, level: float) -> Outcome:
+        return scenario.outcome(self._posterior, changes, level)
 
     @cached_property
     def _diagnostics(self) -> pd.DataFrame:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ..diagnostics.autocorrelation import Autocorrelation, global_test
+from ..arrays import Array
 from ..diagnostics.specification import (
     ChiSquare,
     breusch_pagan,
@@ -19,8 +19,10 @@ from ..errors import listing
 from ..output.summary import p_clause
 from .identification import Identification
 from .model import Fitted
+from .moran import ResidualTest, residual_moran, residual_test
 
 _HIGH_INFLATION = 10
+_SMALL = 150  # features, below which maximum likelihood's intervals are noticeably narrow
 
 
 class Checks:
@@ -31,8 +33,17 @@ class Checks:
         self.ratio = ChiSquare(2 * (estimate.loglik - null_loglik) if size else np.nan, size)
 
     @cached_property
-    def moran(self) -> Autocorrelation:
-        return global_test("Moran's I", self._fitted.standardised, self._problem.error_weights[0])
+    def moran(self) -> float:
+        return residual_moran(self._fitted.whole)
+
+    @cached_property
+    def moran_test(self) -> ResidualTest:
+        return residual_test(self._fitted.whole)
+
+    @property
+    def residuals(self) -> Array:
+        """Standardised, at the features with a response."""
+        return self._fitted.whole.standardised[self._fitted.whole.problem.known]
 
     @cached_property
     def multipliers(self) -> dict[str, ChiSquare]:
@@ -43,9 +54,9 @@ class Checks:
     @cached_property
     def heteroskedasticity(self) -> ChiSquare:
         """Against the predictors as the error filter leaves them, as in spatialreg."""
-        problem = self._problem
+        problem = self._fitted.whole.problem
         filtered = problem.basis.matrix - sum(lam * X for lam, X in zip(self._fitted.lambdas, problem.lagged_bases))
-        return breusch_pagan(self._fitted.standardised, filtered[:, int(problem.design.formula.intercept) :])
+        return breusch_pagan(self.residuals, filtered[problem.known, int(problem.design.formula.intercept) :])
 
     @cached_property
     def inflation(self) -> pd.Series:
@@ -60,12 +71,12 @@ class Checks:
     def table(self) -> pd.DataFrame:
         tests = {"Likelihood ratio": self.ratio, **self.multipliers, "Breusch-Pagan": self.heteroskedasticity}
         rows = {name: (test.statistic, float(test.df), test.p_value) for name, test in tests.items()}
-        rows["Moran's I"] = self.moran.statistic, np.nan, self.moran.p_value
+        rows["Moran's I"] = self.moran, np.nan, self.moran_test.p_value
         rows |= self.identification.rows() if self.identification else {}
         return pd.DataFrame(list(rows.values()), index=list(rows), columns=["statistic", "df", "p_value"], dtype=float)
 
     def sentences(self) -> list[str]:
-        options, moran, spread = self._problem.options, self.moran, self.heteroskedasticity
+        options, moran, spread = self._problem.options, self.moran_test, self.heteroskedasticity
         words, by_moments = self.identification.sentences() if self.identification else [], bool(self.identification)
         if self.ratio.df and self._fitted.estimate.has_likelihood:
             by_links = self._problem.variance_rule.in_links
@@ -74,25 +85,31 @@ class Checks:
             ratio = self.ratio
             words.append(f"Likelihood ratio against {null}: LR = {ratio.statistic:.4f}, {p_clause(ratio.p_value)}.")
         remark = ""
-        if options.kind.conditional:
-            remark = " A CAR's residuals are negatively correlated by construction."
-        elif moran.p_value < 0.01 and not options.nugget:
+        if moran.p_value < 0.01 and moran.z > 0:
             remedy = '`model="sar"`' if by_moments else '`model="auto"`'
             remedy = remedy if options.model == "ols" else "other weights or more predictors"
             remark = f" Spatial pattern remains: try {remedy}."
-        words.append(f"Moran's I of the residuals: {moran.statistic:.4f}, {p_clause(moran.p_value)}.{remark}")
+        if options.kind.conditional:
+            remark += " A CAR's residuals are negatively correlated by construction, which the test allows for."
+        words.append(f"Moran's I of the residuals: {self.moran:.4f}, {p_clause(moran.p_value)}.{remark}")
         if spread.df:
             uneven = spread.p_value < 0.01 and options.variance != "local" and not (options.robust or by_moments)
             remark = ' The variance changes with the predictors: try `variance="local"`.' if uneven else ""
             words.append(
                 f"Breusch–Pagan test of equal variances: {spread.statistic:.4f}, {p_clause(spread.p_value)}.{remark}"
             )
-        excess, score = excess_kurtosis(self._fitted.standardised)
+        excess, score = excess_kurtosis(self.residuals)
         if options.errors == "normal" and excess > 0.5 and score > 3 and not by_moments:
             remedy = '`model="sar"` with `errors="t"`' if options.kind.conditional else '`errors="t"`'
             words.append(
                 f"The residuals have heavy tails (excess kurtosis {excess:.1f}), so wide prediction intervals will "
                 f"miss more often than they claim. Try {remedy}."
+            )
+        restrictable = options.errors == "normal" and options.estimator == "ml" and not options.robust
+        if restrictable and options.model in ("sar", "car") and self._problem.n < _SMALL:
+            words.append(
+                "On so few features, maximum likelihood tends to understate lambda, and its intervals are too narrow. "
+                '`estimator="reml"` corrects much of that.'
             )
         if len(inflated := self.inflation[self.inflation > _HIGH_INFLATION]):
             words.append(

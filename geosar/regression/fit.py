@@ -5,13 +5,12 @@ from __future__ import annotations
 from collections.abc import Hashable, Sequence
 from typing import Literal
 
-from ..data.design import Missing
 from ..data.formula import Columns, read_formula
 from ..data.layer import Layer, LayerLike
 from ..neighbours.build import WeightsLike
 from ..running.progress import Progress, job
 from ..running.threads import single_threaded_blas
-from .options import Errors, EstimatorName, Model
+from .options import Errors, EstimatorName, MissingResponses, Model
 from .request import make_request, make_result
 from .result import RegressionResult
 
@@ -36,7 +35,7 @@ def fit(
     estimate_range: bool = False,
     endogenous: Columns = None,
     instruments: Columns = None,
-    missing: Missing = "drop",
+    missing: MissingResponses = "drop",
     progress: Progress = None,
 ) -> RegressionResult:
     """Fit a spatial regression by exact maximum likelihood.
@@ -59,7 +58,8 @@ def fit(
     errors, df
         "normal", "t" or "skew-t". The degrees of freedom are estimated unless `df` fixes them.
     estimator
-        "ml", or "gls" for that of [2]_, in which outliers keep their pull on β. "gmm" estimates by moments,
+        "ml"; "reml", which with t quantiles corrects the bias of "ml" on small layers; or "gls" for that of [2]_,
+        in which outliers keep their pull on β. "gmm" estimates by moments,
         and assumes neither normal errors nor equal variances.
     variance
         "constant", "local" (from the residuals at each place's neighbours), "neighbors" (one over their
@@ -79,7 +79,8 @@ def fit(
         For "gmm": the predictors that the errors affect, and the columns that move them but have no other part in
         the response.
     missing
-        "drop" leaves incomplete rows out, with a warning; "raise" refuses them.
+        "drop" leaves incomplete rows out, with a warning; "raise" refuses them. "model" keeps those that lack only
+        their response in the graph, and maximises the exact likelihood of the others.
     progress
         True for a bar, False for none, or a function of the fraction done and a label, which cancels by
         returning False.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +14,7 @@ from ..linalg.factor import Factoriser
 from ..linalg.ordering import dissect
 from ..linalg.solving import solve
 from .estimators.protocol import Estimate
+from .gaps import WholeProblem, lag_filter, readings_of, whole_problem
 from .problem import Problem
 
 
@@ -35,6 +36,17 @@ class Fitted:
         return self.estimate.others.get("nugget") or 0.0
 
     @cached_property
+    def whole(self) -> Fitted:
+        """Over the whole graph, with each gap at its mean given the responses; this very fit, if no gap is modelled."""
+        problem = whole_problem(self.problem)
+        if problem is self.problem or not isinstance(problem, WholeProblem):
+            return self
+        rough, ratio = Fitted(problem, self.estimate), self.nugget / self.estimate.sigma2
+        precision, lag = problem.field.precision(self.lambdas), lag_filter(problem, self.rho)
+        hidden = readings_of(problem).smooth(precision, lag, ratio, rough.errors).hidden
+        return Fitted(replace(problem, imputed=(problem.y - hidden)[~problem.known]), self.estimate)
+
+    @cached_property
     def trend(self) -> Array:
         """E(y) from the predictors alone: Xβ, or (I − ρW)⁻¹Xβ in a lag model."""
         return self.spill(self.problem.X @ self.estimate.beta, self.problem.W)
@@ -47,11 +59,11 @@ class Fitted:
 
     @cached_property
     def residuals(self) -> Array:
-        return self.errors - self._own_neighbours[0] @ self.errors
+        return self.errors - self.own_neighbours[0] @ self.errors
 
     @cached_property
     def standardised(self) -> Array:
-        return self.residuals / self._own_neighbours[1]
+        return self.residuals / self.own_neighbours[1]
 
     @cached_property
     def trend_inflation(self) -> float:
@@ -69,7 +81,7 @@ class Fitted:
         return csr((field or self.problem.field).precision(self.lambdas, self.rho) / self.estimate.sigma2)
 
     @cached_property
-    def _own_neighbours(self) -> tuple[Sparse, Array]:
+    def own_neighbours(self) -> tuple[Sparse, Array]:
         return self.neighbours([weights.links for weights in self.problem.weights], self.problem.variances)
 
     def neighbours(self, links: list[Sparse], variances: Array) -> tuple[Sparse, Array]:
@@ -85,11 +97,11 @@ class Fitted:
         xy = self.problem.weights[0].places.box_centres if W is self.problem.W else None
         return solve(identity(len(values)) - self.rho * W, values, xy) if self.rho else values
 
-    def draw(self, size: int, rng: np.random.Generator) -> Array:
-        """A row for each draw."""
+    def draw(self, size: int, rng: np.random.Generator, order: Array | slice = slice(None)) -> Array:
+        """A row for each draw. `order` says which of the random numbers each place takes."""
         n, form = self.problem.n, self.form
         uniform = (rng.integers(2**52, size=(n, size)) + 0.5) / 2**52
-        noise = self.estimate.distribution.quantile(uniform)
+        noise = self.estimate.distribution.quantile(uniform[order])
         if self.problem.options.kind.conditional:
             # With Q = RᵀR, the vector Q⁻¹Rᵀz has covariance Q⁻¹.
             root, matrix = form.to_sar(), form.precision()
@@ -99,4 +111,4 @@ class Fitted:
             matrix, noise = csr(identity(n) - form.matrix), noise * np.sqrt(form.variances)[:, None]
         ordering = dissect(matrix, self.problem.weights[0].places.box_centres)
         draws = Factoriser(matrix, ordering, symmetric=False)(matrix).solve(noise).T + self.trend
-        return draws + np.sqrt(self.nugget) * rng.standard_normal(draws.shape) if self.nugget else draws
+        return draws + np.sqrt(self.nugget) * rng.standard_normal(draws.shape)[:, order] if self.nugget else draws

@@ -11,12 +11,16 @@ from ..gmrf.variances import SOURCES
 
 Model = Literal["sar", "error", "car", "lag", "sac", "ols", "auto"]
 Errors = Literal["normal", "t", "skew-t"]
-EstimatorName = Literal["ml", "gls", "gmm"]
+EstimatorName = Literal["ml", "gls", "reml", "gmm"]
+MissingResponses = Literal["drop", "raise", "model"]
 
 
 @dataclass(frozen=True)
 class Options:
-    """`variance` is one of the `SOURCES` of variance. `durbin` and `endogenous` hold the labels of terms."""
+    """`variance` is one of the `SOURCES` of variance. `durbin` and `endogenous` hold the labels of terms.
+
+    `models_gaps` keeps the features with no response in the graph.
+    """
 
     model: Model = "sar"
     errors: Errors = "normal"
@@ -28,6 +32,7 @@ class Options:
     nugget: bool = False
     robust: bool = False
     estimate_range: bool = False
+    models_gaps: bool = False
     endogenous: tuple[str, ...] = ()
     instruments: tuple[str, ...] = ()
 
@@ -84,6 +89,25 @@ class Options:
             (
                 self.estimate_range and self.model in ("ols", "auto"),
                 "`estimate_range=True` needs a spatial model that is named: choose another `model`.",
+            ),
+            (
+                self.estimator == "reml" and (self.has_lag or self.model == "auto"),
+                '`estimator="reml"` removes a trend that is linear in the predictors, and in a lag model the trend '
+                'depends on rho. Use `model="sar"`, `model="car"` or `model="ols"`.',
+            ),
+            (
+                self.estimator == "reml" and (not normal or self.robust),
+                '`estimator="reml"` rests on normal errors of the stated variances. It needs `errors="normal"` and '
+                "`robust=False`.",
+            ),
+            (
+                self.models_gaps and (not normal or self.robust or self.estimator not in ("ml", "reml")),
+                '`missing="model"` averages a normal likelihood over the missing responses. It needs '
+                '`errors="normal"` and `robust=False`, with `estimator="ml"` or `estimator="reml"`.',
+            ),
+            (
+                self.models_gaps and self.estimate_range,
+                '`estimate_range=True` is not offered with `missing="model"`. Give the weights a `scale`.',
             ),
         ]
         for applies, message in conflicts:

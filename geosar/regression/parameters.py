@@ -53,7 +53,7 @@ def count_parameters(fitted: Fitted) -> int:
 
 
 def warn_of_troubles(fitted: Fitted) -> None:
-    problem, estimate = fitted.problem, fitted.estimate
+    problem, estimate = fitted.whole.problem, fitted.estimate
     problem.variance_rule.at(problem.weights[0].links, problem.design)  # warns, for the chosen fit alone
     if problem.power is not None and problem.uneven_lag:
         warn(

@@ -53,17 +53,28 @@ class Regressors:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """`power` is the Box–Cox power, if any. `given_variances` take the place of those that the options ask for."""
+    """`power` is the Box–Cox power, if any. `given_variances` take the place of those that the options ask for.
+
+    `whole_weights` link the fitted features and those with no response, where the model keeps both.
+    """
 
     regressors: Regressors
     options: Options
     power: float | None = None
     given_variances: Array | None = None
+    whole_weights: tuple[Graph, ...] = ()
 
     @classmethod
-    def of(cls, design: Design, weights: tuple[Graph, ...], options: Options, power: float | None = None) -> Problem:
+    def of(
+        cls,
+        design: Design,
+        weights: tuple[Graph, ...],
+        options: Options,
+        power: float | None = None,
+        whole_weights: tuple[Graph, ...] = (),
+    ) -> Problem:
         """`weights` has one member, except in a higher-order SAR, or where the lag and the errors have their own."""
-        return cls(Regressors(design, weights, options.durbin), options, power)
+        return cls(Regressors(design, weights, options.durbin), options, power, whole_weights=whole_weights)
 
     @property
     def design(self) -> Design:
@@ -90,6 +101,11 @@ class Problem:
     @property
     def n(self) -> int:
         return len(self.design.rows)
+
+    @cached_property
+    def known(self) -> Array:
+        """Which features have a response."""
+        return np.ones(self.n, dtype=bool)
 
     @property
     def W(self) -> Sparse:

@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
-from ..data.design import Design, Missing, make_design
+import numpy as np
+
+from ..data.design import Design, make_design
 from ..data.formula import Columns, Formula
 from ..data.layer import Layer
-from ..errors import InputError, check_number, suggestion
+from ..errors import InputError, check_number, check_word, suggestion
 from ..estimation.durbin import durbin_terms, read_durbin
 from ..gmrf.field import check_distinct
 from ..gmrf.variances import variance_source
@@ -19,7 +21,7 @@ from ..running.progress import stage
 from .boxcox import POWERS, check_positive
 from .instruments import instrumented_design, read_names
 from .model import Fitted
-from .options import Options
+from .options import MissingResponses, Options
 from .parameters import tabulate, warn_of_troubles
 from .problem import Problem
 from .result import RegressionResult
@@ -34,16 +36,20 @@ class Request:
 
     def fit(self, design: Design, *, relink: bool = False) -> tuple[Fitted, str | None]:
         """The fit, and the reason for its model if that was left to the tests."""
+        gaps = design.unobserved if self.options.models_gaps else design.unobserved[:0]
+        rows = np.union1d(design.rows, gaps) if len(gaps) else design.rows
         with stage(0, 0.4, "Finding neighbours"):
             mutual = self.options.kind.conditional
-            linked = tuple(resolve(w, design.layer, design.rows, symmetric=mutual, relink=relink) for w in self.weights)
-        problem, reason = Problem.of(design, linked, self.options), None
+            linked = tuple(resolve(w, design.layer, rows, symmetric=mutual, relink=relink) for w in self.weights)
+        options, reason = replace(self.options, models_gaps=len(gaps) > 0), None
+        measured = tuple(graph.subset(np.searchsorted(rows, design.rows)) for graph in linked) if len(gaps) else linked
+        problem = Problem.of(design, measured, options, whole_weights=linked if len(gaps) else ())
         check_distinct(problem.error_weights)
         with stage(0.4, 1, "Fitting"):
             if self.options.model == "auto":
-                plain = replace(problem, options=replace(self.options, model="ols"))
+                plain = replace(problem, options=replace(options, model="ols"))
                 model, reason = choose_model(estimate(plain, self.powers)[0])
-                problem = replace(problem, options=replace(self.options, model=model))
+                problem = replace(problem, options=replace(options, model=model))
             fitted = Fitted(*estimate(problem, self.powers))
         warn_of_troubles(fitted)
         return fitted, reason
@@ -60,15 +66,16 @@ def make_request(
     durbin: bool | str | Sequence[str] = False,
     endogenous: Columns = None,
     instruments: Columns = None,
-    missing: Missing = "drop",
+    missing: MissingResponses = "drop",
     **others: Any,
 ) -> tuple[Design, Request]:
     """The keywords are those of `fit`."""
     if unknown := sorted(set(others) - set(Options.__dataclass_fields__)):
         raise InputError(f"A fit has no option {unknown[0]!r}.{suggestion(unknown[0], Options.__dataclass_fields__)}")
+    check_word("missing", missing, get_args(MissingResponses))
     kind = variance_source(variance, layer)
     others |= {"endogenous": read_names(endogenous), "instruments": read_names(instruments)}
-    options = Options("sar" if model == "error" else model, variance=kind, **others)
+    options = Options("sar" if model == "error" else model, variance=kind, models_gaps=missing == "model", **others)
     several = tuple(weights) if isinstance(weights, (list, tuple)) else (weights,)
     durbin = read_durbin(durbin)
     higher_order = options.model == "sar" and not (options.nugget or durbin or options.estimator == "gmm")
@@ -85,7 +92,13 @@ def make_request(
         check_number("boxcox", boxcox, -10, 10)
     if str(boxcox) == "auto" and options.estimator == "gmm":
         raise InputError('`estimator="gmm"` has no likelihood by which to choose a power. Name one in `boxcox`.')
-    make = partial(make_design, layer, missing=missing, extras={"variance": variance if kind == "column" else None})
+    make = partial(
+        make_design,
+        layer,
+        missing="drop" if missing == "model" else missing,
+        extras={"variance": variance if kind == "column" else None},
+        unobserved_fate=f"They {'stay in the graph, and ' if options.models_gaps else ''}get a prediction.",
+    )
     design, terms = instrumented_design(layer, formula, options.endogenous, options.instruments, make)
     if boxcox is not None:
         check_positive(design, options.shift)
@@ -95,7 +108,7 @@ def make_request(
 
 def make_result(fitted: Fitted, notes: Sequence[str], reason: str | None = None) -> RegressionResult:
     found = fitted.estimate
-    null = null_loglik(fitted.problem) if found.has_likelihood and len(found.spatial) else found.loglik
+    null = null_loglik(fitted.whole.problem) if found.has_likelihood and len(found.spatial) else found.loglik
     return RegressionResult(
         _parameters=tabulate(fitted),
         _notes=tuple(notes),

@@ -50,8 +50,8 @@ class RegressionResult(ExplanatoryResult):
 
     @property
     def weights(self) -> Weights:
-        """The weights among the fitted rows; the first, where the model has several."""
-        return Weights(self._fitted.problem.weights[0])
+        """The weights among the fitted rows and any gaps that are modelled; the first, where there are several."""
+        return Weights(self._fitted.whole.problem.weights[0])
 
     @property
     def nobs(self) -> int:
@@ -135,10 +135,9 @@ class RegressionResult(ExplanatoryResult):
         """
         check_integer("n", n, 1)
         memory.require(64.0 * n * len(self._layer), f"{n:,} draws", "Draw fewer at a time.")
-        problem = self._fitted.problem
-        return draws_table(
-            problem.transform.back(self._fitted.draw(n, generator(seed))), problem.design.rows, self._layer
-        )
+        fitted = self._fitted.whole
+        draws = fitted.problem.transform.back(fitted.draw(n, generator(seed)))
+        return draws_table(draws, fitted.problem.design.rows, self._layer)
 
     def impacts(self) -> pd.DataFrame:
         """For each predictor, the average effect of a unit change: on its own place (`direct`), on all
@@ -177,12 +176,12 @@ class RegressionResult(ExplanatoryResult):
 
     def plot(self) -> Figure:
         """Maps of the fitted values and the residuals, a Q-Q plot against the error law, and a Moran scatter."""
-        fitted, fields, places = self._fitted, self._fields(), self._layer.places
+        fitted, fields, places = self._fitted.whole, self._fields(), self._layer.places
         figure = new_figure(10, 7.5)
         (left, right), (qq, scatter) = figure.subplots(2, 2)
         draw_map(left, places, fields["sar_fit"], f"Fitted {fitted.problem.design.response_name}")
         draw_map(right, places, fields["sar_resid"], "Residuals", centre=0)
-        draw_qq(qq, fitted.standardised, fitted.estimate.distribution.quantile, fitted.estimate.distribution.name)
+        draw_qq(qq, self._checks.residuals, fitted.estimate.distribution.quantile, fitted.estimate.distribution.name)
         draw_moran_scatter(scatter, fitted.standardised, fitted.problem.W, "Residual")
         return figure
 
@@ -203,7 +202,7 @@ class RegressionResult(ExplanatoryResult):
         return covariance(self._fitted)
 
     def _outcome(self, changes: Changes, level: float) -> Outcome:
-        return scenario.outcome(self._fitted, changes, level)
+        return scenario.outcome(self._fitted.whole, changes, level)
 
     @cached_property
     def _checks(self) -> Checks:
@@ -211,7 +210,7 @@ class RegressionResult(ExplanatoryResult):
 
     @cached_property
     def _impacts(self) -> pd.DataFrame:
-        problem = self._fitted.problem
+        problem = self._fitted.whole.problem
         return impacts(
             problem.design, problem.lagged, problem.weights[0], self._fitted.estimate, problem.options.has_lag
         )
@@ -219,13 +218,14 @@ class RegressionResult(ExplanatoryResult):
     def _normal_field(self) -> Autoregression:
         if self.df is not None:
             raise InputError('Only normal errors have both forms. Fit with `errors="normal"`.')
-        form = self._fitted.form
+        form = self._fitted.whole.form
         return replace(form, matrix=form.matrix.copy(), variances=form.variances.copy())
 
     def _fields(self) -> dict[str, Array]:
-        fitted, problem = self._fitted, self._fitted.problem
+        fitted, problem = self._fitted.whole, self._fitted.whole.problem
         design, back = problem.design, problem.transform.back
-        own = (back(problem.y - fitted.residuals), back(fitted.trend), fitted.standardised)
+        standardised = np.where(problem.known, fitted.standardised, np.nan)
+        own = (back(problem.y - problem.known * fitted.residuals), back(fitted.trend), standardised)
         fit, trend, standardised = (spread(values, design.rows, len(self._layer)) for values in own)
         if len(design.unobserved):
             with collecting(quiet=True):
@@ -234,8 +234,8 @@ class RegressionResult(ExplanatoryResult):
         return {"sar_fit": fit, "sar_trend": trend, "sar_resid": design.response - fit, "sar_stdres": standardised}
 
     def _figures(self) -> dict[str, Any]:
-        problem, checks = self._fitted.problem, self._checks
-        misses = problem.design.y - problem.transform.back(problem.y - self._fitted.residuals)
+        problem, whole, checks = self._fitted.problem, self._fitted.whole, self._checks
+        misses = problem.design.y - problem.transform.back(problem.y - whole.residuals[whole.problem.known])
         return {
             "model": wording.short_name(problem),
             "response": problem.design.response_name,
@@ -246,9 +246,11 @@ class RegressionResult(ExplanatoryResult):
             "rmse": float(np.sqrt(np.square(misses).mean())),
             "lr": checks.ratio.statistic,
             "lr_p_value": checks.ratio.p_value,
-            "moran": checks.moran.statistic,
+            "moran": checks.moran,
         }
 
     def _evidence(self) -> tuple[str, Array]:
         kind = "a density" if self._fitted.estimate.has_likelihood else "absent (an estimator with no likelihood)"
+        if self._fitted.problem.options.estimator == "reml":
+            kind = f"a restricted density (REML) given {' + '.join(sorted(self._fitted.problem.names))}"
         return kind, self._fitted.problem.design.y

@@ -20,18 +20,26 @@ _OPTIONS = Struct(
     model=word("sar", "car", "lag", "sac", "ols"),
     errors=word("normal", "t", "skew-t"),
     df=optional(NUMBER),
-    estimator=word("ml", "gls", since={"gmm": 2}),
+    estimator=word("ml", "gls", since={"gmm": 2, "reml": 2}),
     variance=VARIANCE,
     shift=NUMBER,
     durbin=several(TEXT),
     nugget=FLAG,
     robust=FLAG,
     estimate_range=FLAG,
+    models_gaps=Key(FLAG, since=2, default=False),
     endogenous=Key(several(TEXT), since=2, default=()),
     instruments=Key(several(TEXT), since=2, default=()),
 )
 
-_PROBLEM = Struct(Problem.of, design=DESIGN, weights=several(GRAPH), options=_OPTIONS, power=optional(NUMBER))
+_PROBLEM = Struct(
+    Problem.of,
+    design=DESIGN,
+    weights=several(GRAPH),
+    options=_OPTIONS,
+    power=optional(NUMBER),
+    whole_weights=Key(several(GRAPH), since=2, default=()),
+)
 
 
 def _others(estimate: Estimate) -> dict[str, tuple[float, float]]:

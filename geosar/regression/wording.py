@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from ..errors import count
 from ..estimation.wording import MODELS, describe_weights
 from ..gmrf.variances import describe_variances
 from ..results.result import rows_used
@@ -21,6 +22,7 @@ def short_name(problem: Problem) -> str:
     options = problem.options
     extras = (["durbin"] if problem.lagged else []) + (["nugget"] if options.nugget else [])
     extras += ["gmm"] if options.estimator == "gmm" else []
+    extras += ["reml"] if options.estimator == "reml" else []
     return ", ".join([options.model, *extras, *([options.errors] if options.errors != "normal" else [])])
 
 
@@ -43,6 +45,8 @@ def facts(fitted: Fitted) -> dict[str, str]:
     if options.estimator == "gmm" and (options.has_lag or options.instruments):
         lags = ["the lags of all that is exogenous, by W and W²"] if options.has_lag else []
         words["Instruments"] = ", ".join([*options.instruments, *lags])
-    words |= describe_weights(problem.weights, options.has_lag)
+    words |= describe_weights(problem.whole_weights or problem.weights, options.has_lag)
     words["Rows"] = rows_used(problem.n, len(design.layer))
+    if problem.whole_weights:
+        words["Rows"] += f"; the graph keeps {count(len(design.unobserved), 'feature')} with no response"
     return words

@@ -134,3 +134,12 @@ def test_a_transformed_lag_models_covariance_is_the_inverse_information(cells):
         lambda t: dense.loglik(np.log(y), X, W, t[:3], t[4], rho=t[3]), point, 1e-4 * abs(point)
     )[1]
     assert_allclose(fit.covariance, np.linalg.inv(-hessian), rtol=2e-3, atol=1e-8)
+
+
+def test_a_bayesian_change_is_that_of_the_draws():
+    layer = families.layer().assign(people=1.0)
+    found = (fit := FAMILIES["bayes"].call(layer)).scenario(layer.assign(x1=layer["x1"] + 1))
+    expected = fit.tidy().loc["x1", ["estimate", "lower", "upper"]]
+    assert_allclose(found.loc[0, ["sar_change", "sar_lower", "sar_upper"]].astype(float), expected, atol=0.02)
+    doubled = FAMILIES["bayes poisson"].call(layer, exposure="people").scenario(layer.assign(people=2.0))
+    assert_allclose(doubled["sar_pred"], 2 * doubled["sar_base"])

@@ -7,12 +7,17 @@ from .gls import GeneralisedLeastSquares
 from .marginal import MarginalLikelihood
 from .ml import HeavyTailedLikelihood, NormalLikelihood
 from .moments import GeneralisedMoments
+from .observed import ObservedLikelihood
 from .protocol import Estimator
 
 
 def estimator_for(options: Options) -> Estimator:
     if options.estimator == "gmm":
         return GeneralisedMoments()
+    if options.estimator == "reml":
+        return ObservedLikelihood("restricted maximum likelihood (REML), with t quantiles")
+    if options.models_gaps:
+        return ObservedLikelihood("maximum likelihood")
     if options.nugget:
         return MarginalLikelihood()
     if options.estimator == "gls":
