@@ -22,6 +22,7 @@ from qgis.core import (
     QgsProcessingParameterFileDestination,
     QgsProcessingParameterNumber,
     QgsProcessingParameterRasterLayer,
+    QgsProcessingParameterString,
 )
 
 _SOURCES = {
@@ -195,6 +196,15 @@ class Flag(Parameter):
 
     def phrase(self, value: str) -> str:
         return f"“{self.short_label}” {'unticked' if value in ('False', 'None') else 'ticked'}"
+
+
+@dataclass(frozen=True)
+class Text(Parameter):
+    def _define(self) -> Any:
+        return QgsProcessingParameterString(self.name, self.label, optional=self.optional)
+
+    def read(self, algorithm: Any, values: dict[str, Any], context: Any) -> Any:
+        return algorithm.parameterAsString(values, self.name, context).strip() or None
 
 
 @dataclass(frozen=True)

@@ -100,7 +100,7 @@ class _Search:
             others.append(second)
         if self._sample.counts.var() < 0.8 * self._sample.counts.mean():
             # One α near 1 mimics counts that vary little, so each direction can have a summit of its own.
-            leads = self._limit * (0.01 + 0.8 * np.eye(len(self._sample.parents)))
+            leads = self._limit * (0.1 / max(len(self._sample.parents), 10) + 0.8 * np.eye(len(self._sample.parents)))
             others += [_start(self._law, self._sample, alphas) for alphas in leads]
         for other in map(self._from, others):
             if other.value + 1e-3 * other.converged > top.value + 1e-3 * top.converged + 1e-6:

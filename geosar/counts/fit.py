@@ -15,6 +15,7 @@ from ..running.tasks import Seed, generator
 from ..running.threads import single_threaded_blas
 from .dispersion import choose_innovation
 from .innovations import DISTRIBUTIONS, Innovation
+from .lags import Lags
 from .options import DIRECTIONS, Direction, Options, Origin
 from .problem import make_problem
 from .result import CountResult, make_result
@@ -28,6 +29,7 @@ def fit_counts(
     x: Columns = None,
     innovation: Innovation | Literal["auto"] = "poisson",
     directions: Direction | Sequence[Direction] = DIRECTIONS,
+    lags: Lags | None = None,
     shared: bool = False,
     origin: Origin = "northwest",
     exposure: Hashable = None,
@@ -40,7 +42,7 @@ def fit_counts(
     """Fit an integer-valued spatial autoregression (SINAR) to counts, by conditional maximum likelihood.
 
     A cell's count is an innovation, plus the survivors of its three parents: the cells next to it on the side of
-    the origin. Each unit in a parent survives with that direction's probability α.
+    the origin. Each unit in a parent survives with that direction's probability α. With `lags`, it has others.
 
     Parameters
     ----------
@@ -56,8 +58,11 @@ def fit_counts(
         and suits real counts, which mostly vary more than Poisson ones.
     directions
         Any of "vertical", "horizontal" and "diagonal", or none. Every subset is fitted to the same cells.
+    lags
+        In place of `directions`, any one-sided set of parents, each as (rows, columns) back towards the origin; or
+        an order p, for all those within p rows and p columns. The cells that have them all are fitted.
     shared
-        Give the directions one α.
+        Give the directions, or the lags, one α.
     origin
         The corner from which dependence runs: "northwest", "northeast", "southwest" or "southeast".
     exposure
@@ -101,7 +106,7 @@ def fit_counts(
     layer = Layer.of(gdf)
     check_word("innovation", innovation, [*DISTRIBUTIONS, "auto"])
     choose = innovation == "auto"
-    options, rng = Options.read("poisson" if choose else innovation, directions, shared, origin), generator(seed)
+    options, rng = Options.read("poisson" if choose else innovation, directions, shared, origin, lags), generator(seed)
     with job(progress) as notes, single_threaded_blas():
         with stage(0, 0.2, "Finding neighbours"):
             problem = make_problem(

@@ -9,11 +9,13 @@ import pandas as pd
 
 from ..arrays import Array
 from ..errors import InputError
+from .lags import Lag, scan
 from .model import Fitted
-from .options import DIRECTIONS, parent_steps
+from .options import FIRST_ORDER, step_to
 from .parents import Grid
 
 _MOST_LAGS = 20
+_HELIX = 1024  # cells in one turn
 
 
 def is_stationary(fitted: Fitted) -> bool:
@@ -28,13 +30,28 @@ def stationary(fitted: Fitted) -> pd.Series:
             "stationary moments. 'sar_trend' gives the mean of each place, and simulate() gives the rest."
         )
     options, cell = fitted.problem.options, fitted.cells.take(np.arange(1))
-    given = dict(zip(options.directions, itertools.cycle(cell.alphas[:, 0])))
-    a, b, c = (given.get(direction, 0.0) for direction in DIRECTIONS)
+    alphas = dict(zip(options.parents, itertools.cycle(cell.alphas[:, 0])))
     own_mean, own_variance = (moment[0] for moment in cell.distribution.moments(cell.eta, cell.shape))
-    mean = own_mean / (1 - a - b - c)
-    noise = own_variance + mean * (a * (1 - a) + b * (1 - b) + c * (1 - c))
-    variance = noise / np.sqrt((1 + a + b - c) * (1 + a - b + c) * (1 - a + b + c) * (1 - a - b - c))
+    mean = own_mean / (1 - sum(alphas.values()))
+    variance = (own_variance + mean * sum(alpha * (1 - alpha) for alpha in alphas.values())) / _unexplained(alphas)
     return pd.Series({"mean": mean, "variance": variance, "dispersion": variance / mean}, name="stationary")
+
+
+def _unexplained(alphas: dict[Lag, float]) -> float:
+    """The share of an autoregression's variance that is its noise.
+
+    Beyond the first order there is no closed form. The grid is then wound into a wide helix, along which the model is
+    a time series, and the share is Π(1 − κ²) over its partial autocorrelations κ.
+    """
+    if alphas.keys() <= set(FIRST_ORDER.values()):
+        a, b, c = (alphas.get(lag, 0.0) for lag in FIRST_ORDER.values())
+        return float(np.sqrt((1 + a + b - c) * (1 + a - b + c) * (1 - a + b + c) * (1 - a - b - c)))
+    delays = np.array(list(alphas)) @ scan(list(alphas), _HELIX)
+    coefficients, share = np.bincount(delays - 1, list(alphas.values())), 1.0
+    while len(coefficients):
+        kappa, rest = coefficients[-1], coefficients[:-1]
+        coefficients, share = (rest + kappa * rest[::-1]) / (1 - kappa**2), share * (1 - kappa**2)
+    return share
 
 
 def sample_autocorrelation(fitted: Fitted, lags: int) -> pd.Series:
@@ -64,8 +81,8 @@ def _partners(fitted: Fitted, lags: int) -> tuple[pd.MultiIndex, list[Array]]:
     if lags > _MOST_LAGS:
         raise InputError(f"`lags` can be {_MOST_LAGS} at most, not {lags}.")
     steps = pd.MultiIndex.from_product([range(lags + 1)] * 2, names=["vertical", "horizontal"])
-    row, column = parent_steps(fitted.problem.options.origin)["diagonal"]
-    return steps, [grid.at((i * row, j * column)).astype(np.int32) for i, j in steps]
+    origin = fitted.problem.options.origin
+    return steps, [grid.at(step_to(lag, origin)).astype(np.int32) for lag in steps]
 
 
 def _correlations(counts: Array, partners: list[Array]) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,7 +18,8 @@ from ..linalg.spectrum import Spectrum
 from ..neighbours.attachment import Attachment
 from ..neighbours.graph import Graph
 from ..neighbours.rule import Rule
-from .options import Options, Origin, Step, parent_steps
+from .lags import Lag, scan
+from .options import Options, Origin, Step, step_to
 
 _FAR = 3  # cells
 
@@ -60,8 +62,8 @@ class Grid:
         """For each observed cell, the one this step away, or −1."""
         return self.find(self.cells + step)
 
-    def has_parents(self, origin: Origin) -> Array:
-        return np.all([self.at(step) >= 0 for step in parent_steps(origin).values()], axis=0)
+    def has_parents(self, lags: Iterable[Lag], origin: Origin) -> Array:
+        return np.all([self.at(step_to(lag, origin)) >= 0 for lag in lags], axis=0)
 
     def lineage(self, options: Options, further: list[Places], preference: Array | None = None) -> Lineage:
         """Where several places share a cell, the one that comes first in `preference` is the parent."""
@@ -70,7 +72,7 @@ class Grid:
         find = Finder(cells[order])
         found = [[np.append(order, -1)[find(cells + step)] for step in steps] for steps in options.steps]
         absent = np.array([(np.array(parents) < 0).sum(axis=0) for parents in found]).reshape(-1, len(cells))
-        waves = -cells @ parent_steps(options.origin)["diagonal"]
+        waves = -cells @ step_to(scan(options.parents), options.origin)
         return Lineage(tuple(map(_links, found)), absent, waves, ordered=True)
 
     def rook(self, among: Array) -> Graph:

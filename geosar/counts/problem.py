@@ -120,7 +120,7 @@ class Problem:
         """The sum of the α's at which counts would grow without end."""
         if isinstance(self.space, Map):
             return self.space.limit
-        return 1 / len(self.options.directions) if self.options.shared else 1.0
+        return 1 / len(self.options.parents) if self.options.shared else 1.0
 
     def solve(self) -> Estimate:
         overlaps = self.space.links if isinstance(self.space, Map) else None
@@ -128,7 +128,7 @@ class Problem:
 
     def null_loglik(self) -> float:
         """With no dependence, on the same cells. A pseudo-likelihood has no ratio test."""
-        if self.weights is not None or not self.options.directions:
+        if self.weights is not None or not self.options.parents:
             return np.nan
         null = estimate(self.options.distribution, replace(self.sample, parents=self.sample.parents[:0], Z=None))
         return null.loglik if null.converged else np.nan
@@ -145,9 +145,9 @@ def make_problem(
     weights: WeightsLike,
     missing: Missing,
 ) -> Problem:
-    """On a grid, the likelihood gets the cells that have three parents from each of the `origins`."""
+    """On a grid, the likelihood gets the cells that have the required parents from each of the `origins`."""
     predictors = _read_predictors(layer, formula, exposure, alpha_x, missing, on_grid=weights is None)
-    if predictors.alpha_design is not None and not options.directions:
+    if predictors.alpha_design is not None and not options.parents:
         raise InputError("`alpha_x` lets the α's vary, but `directions` leaves the model none.")
     terms = sum(len(design.names) for design in predictors.designs)
     memory.require(
@@ -161,7 +161,7 @@ def make_problem(
     else:
         lattice = recognise(layer)
         grid = Grid(lattice, layer.places.take(predictors.rows))
-        inner = np.flatnonzero(np.all([grid.has_parents(origin) for origin in origins], axis=0))
+        inner = np.flatnonzero(np.all([grid.has_parents(options.required, origin) for origin in origins], axis=0))
         problem = Problem(options, predictors, inner, grid)
     _check_sample(problem)
     return problem
@@ -229,6 +229,8 @@ def check_exposure(design: Design) -> None:
 
 
 def _for_map(options: Options) -> Options:
+    if options.lags:
+        raise InputError("`lags` are rows and columns of a grid, and have no meaning with `weights`. Give one of them.")
     if options.directions != DIRECTIONS or options.origin != "northwest":
         raise InputError(
             "With `weights`, one α thins the sum of all neighbours, so `directions` and `origin` have no meaning. "
@@ -251,12 +253,14 @@ def _links(source: WeightsLike, layer: Layer, rows: Array) -> Graph:
 def _check_sample(problem: Problem) -> None:
     used, observed, designs = len(problem.inner), len(problem.counts), problem.predictors.designs
     alphas = len(problem.options.names) * (len(designs[1].names) if len(designs) > 1 else 1)
+    parents = "all their parents" if problem.options.lags else "all three parents"
+    narrower = "shorter `lags`, " if problem.options.lags else ""
     if used < (needed := len(problem.design.names) + alphas + 3):
         if problem.weights is not None or used == observed:
             raise InputError(f"This model needs at least {needed} places, and has {used}. Use fewer predictors.")
         raise InputError(
-            f"Only {used:,} of the grid's {count(observed, 'cell')} have all three parents, and this model needs at "
-            f"least {needed}. Use a fuller grid, with its zeros, or fewer predictors. {REMEDIES}"
+            f"Only {used:,} of the grid's {count(observed, 'cell')} have {parents}, and this model needs at "
+            f"least {needed}. Use a fuller grid, with its zeros, {narrower}or fewer predictors. {REMEDIES}"
         )
     if np.ptp(counts := problem.counts[problem.inner]) == 0:
         raise InputError(f"{problem.design.response_name!r} is {counts[0]} in every fitted cell: nothing to explain.")
@@ -264,6 +268,6 @@ def _check_sample(problem: Problem) -> None:
         check_estimable(design.matrix[problem.rows], design.names)
     if used < observed / 2 and observed > 50:
         warn(
-            f"Only {used:,} of {observed:,} cells have all three parents, and enter the likelihood. If the cells "
+            f"Only {used:,} of {observed:,} cells have {parents}, and enter the likelihood. If the cells "
             "with a count of zero were left out of the layer, put them back."
         )

@@ -69,7 +69,7 @@ class CountResult(ExplanatoryResult):
 
     @property
     def nobs(self) -> int:
-        """The number of places in the likelihood: on a grid, the cells that have all three parents."""
+        """The number of places in the likelihood: on a grid, the cells that have all their parents."""
         return len(self._problem.inner)
 
     @property
@@ -262,7 +262,9 @@ class CountResult(ExplanatoryResult):
             "sar_innov": spread(process.distribution.moments(process.eta, process.shape)[0], self._modelled_rows, n),
         }
         for name, alphas in zip(problem.options.names, process.alphas) if self._fitted.varies else ():
-            fields[_ALPHA_FIELDS[name]] = spread(alphas, self._modelled_rows, n)
+            fields[_ALPHA_FIELDS.get(name, name.replace("lag", "sar_a").replace("-", "m"))] = spread(
+                alphas, self._modelled_rows, n
+            )
         return fields
 
     def _figures(self) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ..data.lattice import Lattice
 from ..results.saved import DESIGN, GRAPH, RESULT
-from ..results.schema import ARRAY, FLAG, INTEGER, NUMBER, TEXT, Key, Struct, optional, several, word
+from ..results.schema import ARRAY, FLAG, INTEGER, NUMBER, TEXT, Key, Struct, optional, pair, several, word
 from .model import Fitted
 from .options import Options
 from .problem import Predictors, Problem
@@ -16,6 +16,7 @@ _OPTIONS = Struct(
     directions=several(word("vertical", "horizontal", "diagonal")),
     shared=FLAG,
     origin=word("northwest", "northeast", "southwest", "southeast"),
+    lags=Key(several(pair(INTEGER)), since=2, default=()),
 )
 
 _LATTICE = Struct(Lattice, anchor=ARRAY, steps=ARRAY, correction=ARRAY, span=NUMBER, meridian=optional(NUMBER))

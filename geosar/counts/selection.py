@@ -1,4 +1,4 @@
-"""`gdf.sar.select_counts`: innovations, directions and corners, ranked by AIC on the same cells."""
+"""`gdf.sar.select_counts`: innovations, directions or lags, and corners, ranked by AIC on the same cells."""
 
 from __future__ import annotations
 
@@ -25,6 +25,7 @@ from ..running.threads import single_threaded_blas
 from . import wording
 from .estimation import Estimate
 from .innovations import DISTRIBUTIONS, INNOVATIONS, Innovation
+from .lags import Lag, Lags, reach, read_candidates
 from .options import DIRECTIONS, ORIGINS, Direction, Options, Origin, read_words
 from .problem import Problem, make_problem
 from .result import CountResult, make_result
@@ -48,7 +49,8 @@ class CountSelection(Reportable):
         return self._table.copy()
 
     def summary(self) -> Summary:
-        columns = ["innovation", *(["directions", "shared", "origin"] if self.best.weights is None else []), "aic"]
+        parents = ["order", "parameters"] if "order" in self._table else ["directions"]  # lags are too long to list
+        columns = ["innovation", *([*parents, "shared", "origin"] if self.best.weights is None else []), "aic"]
         ranking = self._table[columns].head(_SHOWN).rename(index=lambda place: place + 1)
         tables = {f"The best {len(ranking)} of {len(self._table)} candidates": ranking}
         caution = "The model was chosen on these data, so its p-values are smaller than they should be."
@@ -87,6 +89,7 @@ def select_counts(
     x: Columns = None,
     innovation: Innovation | Sequence[Innovation] = INNOVATIONS,
     directions: Direction | Sequence[Direction] = DIRECTIONS,
+    lags: Lags | Sequence[Sequence[Lag]] | None = None,
     origin: Origin | Sequence[Origin] = ORIGINS,
     exposure: Hashable = None,
     alpha_x: Columns = None,
@@ -96,7 +99,7 @@ def select_counts(
     executor: Executor | None = None,
     progress: Progress = None,
 ) -> CountSelection:
-    """Rank count models by AIC. All are fitted to the cells that have three parents from every origin tried.
+    """Rank count models by AIC. All are fitted to the cells that have the parents of every candidate.
 
     Parameters
     ----------
@@ -107,6 +110,9 @@ def select_counts(
     directions
         Every subset of these is tried, the empty one too, and so is one α shared by them all. Subsets that are the
         same model from two corners are fitted once.
+    lags
+        In place of `directions`, to choose the order. Of one set of lags, or of an order as in `fit_counts`, those up
+        to each distance are tried. A list of sets is tried as it is. Each is tried with one shared α too.
     weights
         On an irregular map, only the innovations are ranked.
     executor
@@ -140,7 +146,12 @@ def select_counts(
     distributions, origins = read_words("innovation", innovation, DISTRIBUTIONS), read_words("origin", origin, ORIGINS)
     if not distributions or not origins:
         raise InputError(f"`{'origin' if distributions else 'innovation'}` names nothing to try. Give at least one.")
-    widest, rng = Options.read(distributions[0], directions, False, origins[0]), generator(seed)
+    sets = [] if lags is None else read_candidates(lags)
+    widest, rng = (
+        Options.read(distributions[0], directions, False, origins[0], sets[0] if sets else None),
+        generator(seed),
+    )
+    widest = replace(widest, lags=tuple(dict.fromkeys(itertools.chain(*sets))))
     with job(progress) as notes, single_threaded_blas():
         with stage(0, 0.05, "Finding neighbours"):
             problem = make_problem(
@@ -153,7 +164,7 @@ def select_counts(
                 weights=weights,
                 missing=missing,
             )
-        forms = _forms(widest.directions, origins) if weights is None else [problem.options]
+        forms = _forms(widest.directions, sets, origins) if weights is None else [problem.options]
         candidates = [replace(form, innovation=distribution) for distribution in distributions for form in forms]
         with stage(0.05, 0.97, "Fitting the candidates"):
             estimates = run_all(_solve, problem.trimmed(), candidates, executor)
@@ -163,16 +174,19 @@ def select_counts(
         best = make_result(replace(problem, options=ranked[0][0]), ranked[0][1], notes, rng)
         table = pd.DataFrame([_row(problem, *pair) for pair in ranked])
         table.insert(table.columns.get_loc("aic") + 1, "delta_aic", table["aic"] - best.aic)
+        if sets:
+            table.insert(table.columns.get_loc("directions"), "order", [reach(form.lags) for form, _ in ranked])
         return CountSelection(best, table)
 
 
-def _forms(directions: tuple[Direction, ...], origins: Sequence[Origin]) -> list[Options]:
+def _forms(directions: tuple[Direction, ...], sets: list[tuple[Lag, ...]], origins: Sequence[Origin]) -> list[Options]:
     """The distinct patterns of dependence, simplest first."""
     subsets = [subset for size in range(len(directions) + 1) for subset in itertools.combinations(directions, size)]
-    patterns = [(subset, False) for subset in subsets] + ([(directions, True)] if len(directions) > 1 else [])
+    patterns = [Options(directions=subset) for subset in subsets] + [Options(directions=(), lags=lags) for lags in sets]
+    patterns += [replace(form, shared=True) for form in patterns[len(subsets) - 1 :] if len(form.parents) > 1]
     distinct: dict[Any, Options] = {}
-    for (subset, shared), origin in itertools.product(patterns, origins):
-        form = Options(directions=subset, shared=shared, origin=origin)
+    for pattern, origin in itertools.product(patterns, origins):
+        form = replace(pattern, origin=origin)
         distinct.setdefault(form.steps, form)
     return list(distinct.values())
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from ..errors import count
 from ..results.result import rows_used
+from .lags import describe
 from .options import DIRECTIONS, Options
 from .parents import Grid, Map
 from .problem import Problem
@@ -17,7 +18,7 @@ _SCALES = {
 def title(problem: Problem) -> str:
     if problem.weights is not None:
         return "Count model on an irregular map (SINAR, pseudo-likelihood)"
-    return "Count model on a grid (SINAR)" if problem.options.directions else "Count model with no spatial dependence"
+    return "Count model on a grid (SINAR)" if problem.options.parents else "Count model with no spatial dependence"
 
 
 def short_name(problem: Problem) -> str:
@@ -33,7 +34,7 @@ def short_name(problem: Problem) -> str:
 
 
 def directions(options: Options) -> str:
-    return " + ".join(options.directions) or "none"
+    return f"lags {describe(options.lags)}" if options.lags else " + ".join(options.directions) or "none"
 
 
 def facts(problem: Problem) -> dict[str, str]:
@@ -54,7 +55,7 @@ def facts(problem: Problem) -> dict[str, str]:
     else:
         words["Method"] = "maximum pseudo-likelihood, with sandwich standard errors"
         words["Weights"] = f"{space.weights.rule.describe(space.weights.places.unit)}; {_links(space)}"
-    if problem.predictors.alpha_design is not None and options.directions:
+    if problem.predictors.alpha_design is not None and options.parents:
         terms = str(problem.predictors.alpha_design.formula).removeprefix(str(design.formula).partition(" ~ ")[0])
         words["Varying α"] = f"logit α{terms}; the plain rows below are averages over the fitted places"
     words["Rows"] = rows_used(len(problem.counts), len(design.layer))

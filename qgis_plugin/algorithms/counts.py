@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from .. import shared
 from ..algorithm import Algorithm
-from ..parameters import Choice, Extent, Field, Flag, Number, Sink
+from ..parameters import Choice, Extent, Field, Flag, Number, Sink, Text
 
 if TYPE_CHECKING:
     from ..reading import Input
@@ -49,6 +50,12 @@ DIRECTIONS = Choice(
     "DIRECTIONS", "Directions", "The neighbours on which a cell depends.", "directions", True, True,
     choices={"vertical": "Vertical", "horizontal": "Horizontal", "diagonal": "Diagonal"},
     several=True, ticked=("vertical", "horizontal", "diagonal"),
+)  # fmt: skip
+LAGS = Text(
+    "LAGS", "Wider lags (in place of the directions)",
+    "An order, such as 2, for all cells within two rows and columns on the corner's side; or pairs of rows and "
+    "columns, such as (1, 0) (0, 1) (2, 0). The choice by AIC tries those up to each distance.",
+    "lags", advanced=True, optional=True,
 )  # fmt: skip
 SHARED = Flag("SHARED", "One strength for all directions", "Else each direction has its own α.", "shared", True)
 ORIGIN = Choice(
@@ -101,6 +108,7 @@ class Counts(Algorithm):
         INNOVATION,
         SELECT,
         DIRECTIONS,
+        LAGS,
         SHARED,
         ORIGIN,
         ALPHA_PREDICTORS,
@@ -177,7 +185,11 @@ def _fit(run: Run, data: Input) -> tuple[Any, Any]:
     from geosar.errors import InputError
 
     options = run.options(shared.PREDICTORS, EXPOSURE, ALPHA_PREDICTORS, DIRECTIONS, shared.MISSING)
-    options |= {"y": run.value(RESPONSE) or "count", "seed": run.value(shared.SEED) or 0}
+    options |= {
+        "y": run.value(RESPONSE) or "count",
+        "seed": run.value(shared.SEED) or 0,
+        "lags": _lags(run.value(LAGS)),
+    }
     if run.value(WEIGHTS) != "grid" or run.value(shared.WEIGHTS_FILE):
         options["weights"] = run.weights(data)
     try:
@@ -187,6 +199,15 @@ def _fit(run: Run, data: Input) -> tuple[Any, Any]:
         return fit_counts(data.layer, **options, **run.options(INNOVATION, SHARED, ORIGIN)), None
     except InputError as error:
         raise InputError(str(error).replace("`count_points`", "`cell_size` in place of `y`")) from None
+
+
+def _lags(text: str | None) -> Any:
+    """One number is an order, and more are pairs. What is neither is left for geosar to refuse."""
+    words = re.findall(r"[^\s,;()\[\]]+", (text or "").replace("−", "-"))
+    if not all(re.fullmatch(r"-?\d+", word) for word in words):
+        return text
+    numbers = [int(word) for word in words]
+    return numbers[0] if len(numbers) == 1 else [tuple(numbers[i : i + 2]) for i in range(0, len(numbers), 2)] or None
 
 
 def _write_cells(run: Run, fit: Any, cells: Any, crs: Any) -> None:

@@ -30,7 +30,8 @@ def assert_agrees(run, fit):
     expected = fit.to_frame().filter(like="sar_")
     assert run["LOGLIK"] == pytest.approx(fit.loglik, abs=1e-8)
     assert_allclose(run.table()[expected.columns].astype(float), expected, rtol=1e-6, atol=1e-9)
-    assert_allclose([run[name.upper()] for name in fit.spatial.index], fit.spatial, atol=1e-8)
+    figures = fit.spatial[~fit.spatial.index.str.startswith("lag_")]  # those of lags are among the coefficients
+    assert_allclose([run[name.upper()] for name in figures.index], figures, atol=1e-8)
 
 
 @pytest.mark.parametrize(
@@ -48,6 +49,8 @@ def assert_agrees(run, fit):
         ({"INNOVATION": 4, "ALPHA_PREDICTORS": ["x"]}, {"innovation": "pig", "alpha_x": "x"}),
         ({"INNOVATION": 2, "WEIGHTS": "Touching along"}, {"innovation": "lindley", "weights": "rook"}),
         ({"INNOVATION": 5}, {"innovation": "auto"}),
+        ({"LAGS": "2", "SHARED": True}, {"lags": 2, "shared": True}),
+        ({"LAGS": "(1, 0) (1, -1); 0,2"}, {"lags": [(1, 0), (1, -1), (0, 2)]}),
         ({"WEIGHTS": 6}, {}),  # scripts choose the grid by this position
     ],
 )
