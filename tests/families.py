@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 
 from tests.layers import grid, with_response
+from tests.panel.cases import KEYS, panel
 
 
 @cache
@@ -37,6 +38,7 @@ class Family:
     response: str | None
     options: dict
     tolerance: float = 1e-4
+    layer: Callable = layer
 
     @property
     def call(self) -> Callable:
@@ -60,9 +62,15 @@ FAMILIES = {
     "car": Family("fit", "y", {"model": "car"}),
     "tsar": Family("fit", "y", {"errors": "t", "variance": "local"}),
     "lag": Family("fit", "y", {"model": "lag", "durbin": True}),
+    "gmm": Family("fit", "y", {"model": "sac", "estimator": "gmm"}),
     "bayes": Family("fit_bayes", "y", _CHAINS, 0.5),
     "bayes poisson": Family("fit_bayes", "count", {"family": "poisson", "model": "car", **_CHAINS}, 0.7),
     "counts": Family("fit_counts", "count", {"innovation": "negbin"}, 1e-3),
     "extremes": Family("fit_extremes", None, {"id": "site", "quantile": 0.95, "bootstrap": 20, "seed": 0}, 1e-3),
 }
 WITH_PREDICTORS = [name for name, family in FAMILIES.items() if family.response]
+# These have 100 rows too, of 25 units at four times.
+PANELS = {
+    "panel": Family("fit_panel", "y", {**KEYS, "model": "sac", "effects": "both", "robust": True}, layer=panel),
+    "random panel": Family("fit_panel", "y", {**KEYS, "effects": "random", "durbin": True}, layer=panel),
+}

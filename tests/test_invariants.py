@@ -16,14 +16,17 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import geosar
-from tests.families import FAMILIES, WITH_PREDICTORS, layer, record
+from tests import families
+from tests.families import layer, record
 
+FAMILIES = families.FAMILIES | families.PANELS
+WITH_PREDICTORS = [*families.WITH_PREDICTORS, *families.PANELS]
 every_family = pytest.mark.parametrize("name", FAMILIES)
 
 
 @cache
 def plain(name):
-    return FAMILIES[name].call(layer())
+    return FAMILIES[name].call(FAMILIES[name].layer())
 
 
 def fields(fit):
@@ -33,7 +36,7 @@ def fields(fit):
 @every_family
 def test_row_order_index_and_geometry_name(name):
     family, order = FAMILIES[name], np.random.default_rng(0).permutation(100)
-    odd = layer().iloc[order].rename_geometry("shape")
+    odd = FAMILIES[name].layer().iloc[order].rename_geometry("shape")
     odd.index = pd.MultiIndex.from_arrays([["a", "b"] * 50, [1] * 100])
     fit = family.call(odd)
     family.assert_same(plain(name), fit)
@@ -47,7 +50,7 @@ def test_row_order_index_and_geometry_name(name):
 
 @pytest.mark.parametrize("name", WITH_PREDICTORS)
 def test_units_of_the_predictors(name):
-    family, frame = FAMILIES[name], layer()
+    family, frame = FAMILIES[name], FAMILIES[name].layer()
     fit, expected = family.call(frame.assign(x1=1e9 + 1e3 * frame["x1"], x2=1e-7 * frame["x2"])), plain(name)
     gaps = fit.params[["x1", "x2"]] * [1e3, 1e-7] - expected.params[["x1", "x2"]]
     assert (gaps.abs() <= family.tolerance * expected.std_errors[["x1", "x2"]]).all()
@@ -56,7 +59,7 @@ def test_units_of_the_predictors(name):
 
 @pytest.mark.parametrize("name", [name for name in FAMILIES if FAMILIES[name].response != "count"])
 def test_units_of_the_response(name):
-    family, frame, expected = FAMILIES[name], layer(), plain(name)
+    family, frame, expected = FAMILIES[name], FAMILIES[name].layer(), plain(name)
     if family.response is None:
         fit = family.call(frame, observations=1e-6 * record())
         assert fit.risk([3, 4], 30e-6).probability == pytest.approx(expected.risk([3, 4], 30).probability)
@@ -68,20 +71,20 @@ def test_units_of_the_response(name):
 
 @every_family
 def test_same_seed_same_result_and_inputs_untouched(name):
-    frame, days = layer(), record().copy()
+    frame, days = FAMILIES[name].layer(), record().copy()
     fit = FAMILIES[name].call(frame)
     assert_frame_equal(fit.tidy(), plain(name).tidy(), check_exact=True)
     assert_frame_equal(fields(fit), fields(plain(name)), check_exact=True)
     assert_frame_equal(fit.simulate(3, seed=1), plain(name).simulate(3, seed=1))
     assert not fit.simulate(3, seed=1).equals(fit.simulate(3, seed=2))
-    assert_frame_equal(frame, layer())
+    assert_frame_equal(frame, FAMILIES[name].layer())
     assert_frame_equal(days, record())
     assert not shapely.is_prepared(frame.geometry.values).any()
 
 
 @every_family
 def test_a_result_is_immutable(name):
-    frame = layer()
+    frame = FAMILIES[name].layer()
     fit = FAMILIES[name].call(frame)
     frame["x1"], frame["y"] = 0.0, 0.0
     output = fit.to_frame()
@@ -103,12 +106,14 @@ def test_save_and_load(name, tmp_path):
     assert loaded.summary() == fit.summary()
     assert_frame_equal(loaded.glance(), fit.glance())
     assert_frame_equal(fields(loaded), fields(fit))
-    assert loaded.to_frame().geometry.geom_equals(layer().geometry).all()
-    assert loaded.to_frame().crs == layer().crs
+    assert loaded.to_frame().geometry.geom_equals(FAMILIES[name].layer().geometry).all()
+    assert loaded.to_frame().crs == FAMILIES[name].layer().crs
     assert_frame_equal(loaded.simulate(2, seed=0), fit.simulate(2, seed=0))
     if name in WITH_PREDICTORS:
         seeded = {"seed": 0} if "seed" in inspect.signature(fit.predict).parameters else {}
-        assert_frame_equal(loaded.predict(layer()[:20], **seeded), fit.predict(layer()[:20], **seeded))
+        assert_frame_equal(
+            loaded.predict(FAMILIES[name].layer()[:20], **seeded), fit.predict(FAMILIES[name].layer()[:20], **seeded)
+        )
 
 
 @every_family
@@ -131,12 +136,12 @@ def test_one_interface(name, tmp_path):
 @every_family
 def test_progress_moves_and_cancels(name):
     steps = []
-    FAMILIES[name].call(layer(), progress=lambda done, label: steps.append(done))
+    FAMILIES[name].call(FAMILIES[name].layer(), progress=lambda done, label: steps.append(done))
     assert steps == sorted(steps)
     assert (steps[0], steps[-1]) == (0, 1)
     assert len(set(steps)) > 2
     with pytest.raises(geosar.Cancelled):
-        FAMILIES[name].call(layer(), progress=lambda done, label: done < 0.3)
+        FAMILIES[name].call(FAMILIES[name].layer(), progress=lambda done, label: done < 0.3)
 
 
 def repeated_work(executor):

@@ -41,7 +41,7 @@ class Listed:
         """`entries` are ids that may have no link."""
         parts = [np.fromiter(part, dtype=object, count=len(part)) for part in (entries, focal, neighbor)]
         codes, ids = pd.factorize(np.concatenate(parts))
-        ids = pd.Index(ids, tupleize_cols=False).infer_objects()
+        ids = pd.Index(pd.Series(ids, dtype=object).infer_objects(), tupleize_cols=False)
         start, end = np.split(codes[len(entries) :], 2)
         return cls(ids, start, end, weight)
 

@@ -75,6 +75,11 @@ class Fitted:
         """(I − ρW)⁻¹·values, for any array with a row for each unit."""
         return spill(self.problem.weights[0], self.rho, values.reshape(len(values), -1)).reshape(values.shape)
 
+    def variance_along(self, slopes: Array) -> Array:
+        """What the uncertainty of the `linear` estimates adds to values that have these slopes, along the last axis."""
+        size = len(self.linear)
+        return np.maximum((slopes @ np.nan_to_num(self.estimate.covariance[:size, :size]) * slopes).sum(axis=-1), 0)
+
     def draw(self, size: int, rng: np.random.Generator) -> Array:
         """A cube with a column for each draw. Fixed effects stay as they are, and random ones are drawn anew."""
         N, T = self.errors.shape

@@ -91,8 +91,7 @@ def _maps(fitted: Fitted, X: Array, anchors: Array, steps: Array, method: Method
     regressors = np.concatenate([X, at_each_time(problem.W, mean)[..., None]], axis=-1)
     size = len(fitted.linear)
     slopes = fitted.spill(regressors[..., :size] - carried[..., :size])
-    of_estimates = (slopes @ np.nan_to_num(estimate.covariance[:size, :size]) * slopes).sum(axis=-1)
-    return mean, variance + np.maximum(of_estimates, 0)
+    return mean, variance + fitted.variance_along(slopes)
 
 
 def _carried_over(fitted: Fitted, anchors: Array, steps: Array, method: Method) -> tuple[Array, Array]:

@@ -17,11 +17,12 @@ from ..estimation.impacts import impacts
 from ..estimation.wording import READ_THE_IMPACTS
 from ..neighbours.weights import Weights
 from ..output.summary import Summary
-from ..results.result import Result, draws_table, prediction_fields
+from ..results.result import draws_table, prediction_fields
+from ..results.scenario import Changes, ExplanatoryResult, Outcome
 from ..running import memory
 from ..running.progress import Progress, job, stage
 from ..running.tasks import Seed, generator
-from . import plots, wording
+from . import plots, scenario, wording
 from .checks import Checks
 from .model import Fitted
 from .prediction import Method, design_at, forecast, unit_positions
@@ -32,7 +33,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class PanelResult(Result):
+class PanelResult(ExplanatoryResult):
     """A spatial regression on the same units at several times, fitted by `gdf.sar.fit_panel`."""
 
     _FAMILY: ClassVar[str] = "panel"
@@ -118,7 +119,7 @@ class PanelResult(Result):
         check_word("method", method, get_args(Method))
         if threshold is not None:
             check_number("threshold", threshold)
-        layer = new if isinstance(new, Layer) else as_rows(new)
+        layer = as_rows(new)
         with job(progress), stage(0, 1, "Predicting"):
             design, unit = design_at(self._fitted.problem, layer)
             mean, error = forecast(self._fitted, design, unit, method)
@@ -172,6 +173,12 @@ class PanelResult(Result):
     def _predictor_columns(self) -> list[str]:
         problem = self._fitted.problem
         return [problem.layout.units.name, problem.layout.times.name, *problem.design.predictor_columns]
+
+    def _changes(self, changed: Any) -> Changes:
+        return scenario.changes_of(self._fitted.problem, as_rows(changed))
+
+    def _outcome(self, changes: Changes, level: float) -> Outcome:
+        return scenario.outcome(self._fitted, changes, level)
 
     def _covariance(self) -> Array:
         return self._fitted.estimate.covariance

@@ -47,6 +47,8 @@ def read_units(layer: Layer, unit: Hashable, table: Any = None) -> Units:
 
 def as_rows(table: Any) -> Layer:
     """A table, or the path of one, as a layer with no geometry."""
+    if isinstance(table, Layer):
+        return table
     table = read_table(table) if isinstance(table, (str, os.PathLike)) else table
     if not isinstance(table, pd.DataFrame):
         raise InputError(f"Expected a DataFrame with a row for each unit and time, not a {type(table).__name__}.")

@@ -52,8 +52,8 @@ class Changes:
             )
         matrix, extras = design.matrix.copy(), {option: values.copy() for option, values in design.extras.items()}
         matrix[self.position[given]] = new.matrix
-        for option, values in extras.items():
-            values[self.position[given]] = new.extras[option]
+        for option, values in new.extras.items():
+            extras[option][self.position[given]] = values
         return replace(design, matrix=matrix, extras=extras)
 
 
@@ -83,10 +83,9 @@ class ExplanatoryResult(Result):
         In a regression, the change is (I − ρW)⁻¹(ΔXβ + WΔXθ).
         """
         check_number("level", level, 0, 1)
-        layer, fitted = Layer.of(changed), self._layer
         with job(progress), stage(0, 1, "Computing the scenario"):
-            position = _positions(fitted, layer)
-            outcome = self._outcome(Changes(layer, position), level)
+            changes, fitted = self._changes(changed), self._layer
+            layer, position, outcome = changes.layer, changes.position, self._outcome(changes, level)
             if (absent := ~np.isin(position, outcome.rows)).any():
                 warn(
                     f"{count(absent.sum(), 'feature')} did not enter the fit ({name_rows(layer.index[absent])}), so "
@@ -100,6 +99,10 @@ class ExplanatoryResult(Result):
                 "sar_upper": outcome.upper,
             }
             return layer.with_fields({k: spread(v, outcome.rows, len(fitted))[position] for k, v in fields.items()})
+
+    def _changes(self, changed: Any) -> Changes:
+        layer = Layer.of(changed)
+        return Changes(layer, _positions(self._layer, layer))
 
     @abstractmethod
     def _outcome(self, changes: Changes, level: float) -> Outcome:

@@ -1,5 +1,7 @@
 """Prediction for known units at new times."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -76,3 +78,22 @@ def test_what_new_rows_may_lack():
     ]:
         with pytest.raises(geosar.InputError, match=message):
             fit.predict(changed)
+
+
+def test_a_scenario_spills_over_within_its_own_time():
+    rows = panel(rho=0.4)
+    fit = rows.sar.fit_panel(FORMULA, **KEYS, model="lag", durbin=["x1"])
+    changed = pd.DataFrame(rows.drop(columns="geometry")).assign(x1=rows["x1"] + (rows["year"] == 2001))
+    found = fit.scenario(changed[::-1].reset_index(drop=True))[::-1].set_index("year")
+    total, error = fit.impacts().loc["x1", ["total", "total_se"]]
+    assert_allclose(found.loc[2001, ["sar_change", "sar_upper"]], [[total, total + 1.959964 * error]] * 25)
+    assert (found.drop(2001)["sar_change"] == 0).all()
+    with pytest.raises(geosar.InputError, match="new or repeated"):
+        fit.scenario(changed.assign(year=changed["year"] + 1))
+
+
+def test_the_sample_of_format_2():
+    fit = geosar.load(Path(__file__).parents[1] / "reference/models/panel-2.geosar")
+    assert (fit.model, fit.nobs) == ("sac", 48)
+    assert fit.loglik == pytest.approx(-75.1562923)
+    assert fit.predict(panel(grid(4), T=4)[48:])["sar_upper"].sum() == pytest.approx(64.3393539)

@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -131,6 +132,7 @@ def test_instruments_may_be_terms_and_are_not_needed_to_predict(tmp_path):
     loaded = geosar.load(tmp_path / "m.geosar")
     assert loaded.summary() == fit.summary()
     assert loaded.predict(layer[["x1", "price", "geometry"]])["sar_pred"].notna().all()
+    assert_allclose(loaded.scenario(layer.assign(price=layer["price"] + 1))["sar_change"].dropna(), fit.params["price"])
     assert market().sar.cross_validate(FORMULA, estimator="gmm", folds=2, seed=0, **INSTRUMENTED).rmse < 3
 
 
@@ -155,3 +157,9 @@ def test_instruments_may_be_terms_and_are_not_needed_to_predict(tmp_path):
 def test_refusals(options, message):
     with pytest.raises(geosar.InputError, match=message):
         market().sar.fit(**{"formula": FORMULA, "estimator": "gmm", **options})
+
+
+def test_the_sample_of_format_2():
+    fit = geosar.load(Path(__file__).parents[1] / "reference/models/moments-2.geosar")
+    assert_allclose(fit.spatial, [0.3687099469, -0.0097221693])
+    assert fit.tests().loc["Over-identification", "statistic"] == pytest.approx(17.4285647)
