@@ -24,13 +24,13 @@ if _typing.TYPE_CHECKING:
     from .diagnostics.autocorrelation import Autocorrelation, geary, moran
     from .diagnostics.local import LocalMoran, local_moran
     from .extremes.fit import fit_extremes
-    from .extremes.grids import grid_cells
     from .extremes.result import ExtremesResult
     from .extremes.risk import Risk
     from .extremes.simulate import simulate_extremes
     from .gmrf.forms import Autoregression
     from .neighbours.build import weights
     from .neighbours.weights import Weights
+    from .observations.grids import grid_cells
     from .panel.fit import fit_panel
     from .panel.result import PanelResult
     from .regression.fit import fit
@@ -67,7 +67,7 @@ _HOMES = {
     "fit_extremes": "extremes.fit",
     "fit_panel": "panel.fit",
     "geary": "diagnostics.autocorrelation",
-    "grid_cells": "extremes.grids",
+    "grid_cells": "observations.grids",
     "load": "api",
     "local_moran": "diagnostics.local",
     "moran": "diagnostics.autocorrelation",

@@ -1,4 +1,4 @@
-"""From a QGIS table or a multiband raster to the observations of an extremes model."""
+"""From a QGIS table or a multiband raster to the observations of a model of many times."""
 
 from __future__ import annotations
 
@@ -13,9 +13,10 @@ from geosar.data.columns import label_of
 from geosar.data.dates import read_offsets
 from geosar.data.layer import Layer
 from geosar.errors import InputError, warn
-from geosar.extremes.grids import boxes
-from geosar.extremes.limits import require_sites, require_table
-from geosar.extremes.tables import Series, in_order
+from geosar.extremes.limits import require_sites
+from geosar.observations.grids import boxes
+from geosar.observations.limits import require_table
+from geosar.observations.tables import Series, in_order
 from geosar.running import memory
 from geosar.running.progress import advance
 

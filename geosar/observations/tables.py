@@ -15,7 +15,7 @@ from ..data.dates import ranks_in_time, read_dates
 from ..data.ids import find, layer_ids, match_sites
 from ..data.layer import Layer
 from ..errors import InputError, count, listing, name_rows, suggestion, warn
-from .limits import require_sites, require_table
+from .limits import SizeCheck, require_table
 
 NAME = "observations"
 _TIME_NAMES = ("time", "date", "datetime", "timestamp", "day")
@@ -34,7 +34,7 @@ class Series:
     name: str = NAME
 
 
-def read_wide(table: pd.DataFrame, layer: Layer, id: Hashable, time: Hashable) -> Series:
+def read_wide(table: pd.DataFrame, layer: Layer, id: Hashable, time: Hashable, require_sites: SizeCheck) -> Series:
     require_sites(min(int(table.iloc[:1].notna().to_numpy().sum()), len(layer)), len(table))
     require_table(len(layer), len(table))
     labels = layer_ids(layer, id)
@@ -54,7 +54,13 @@ def read_wide(table: pd.DataFrame, layer: Layer, id: Hashable, time: Hashable) -
 
 
 def read_long(
-    table: pd.DataFrame, layer: Layer, id: Hashable, site: Hashable, clock: list[Hashable], value: Hashable
+    table: pd.DataFrame,
+    layer: Layer,
+    id: Hashable,
+    site: Hashable,
+    clock: list[Hashable],
+    value: Hashable,
+    require_sites: SizeCheck,
 ) -> Series:
     """A site that has no row at some time has a gap there."""
     time = clock[0]

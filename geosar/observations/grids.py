@@ -13,7 +13,7 @@ from ..arrays import Array
 from ..data.layer import with_geometry
 from ..data.places import Places
 from ..errors import InputError, count, listing, warn
-from .limits import require_sites, require_table
+from .limits import SizeCheck, require_table
 
 _LONGITUDES, _LATITUDES = ("lon", "longitude", "long"), ("lat", "latitude")
 _AXES = {"X": (*_LONGITUDES, "x", "easting", "rlon"), "Y": (*_LATITUDES, "y", "northing", "rlat")}
@@ -78,7 +78,7 @@ def grid_axes(array: Any) -> tuple[Any, Any] | None:
     return (x[0], y[0]) if x and y else None
 
 
-def sample(array: Any, axes: tuple[Any, Any], places: Places) -> tuple[Array, pd.Index]:
+def sample(array: Any, axes: tuple[Any, Any], places: Places, require_sites: SizeCheck) -> tuple[Array, pd.Index]:
     """The series of the cell that holds each feature's centre, NaN for one outside the grid; and the times."""
     array = array.squeeze([dim for dim in array.dims if dim not in axes and array.sizes[dim] == 1])
     others = [dim for dim in array.dims if dim not in axes]
