@@ -4,19 +4,27 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from concurrent.futures import Executor
-from typing import Any
+from typing import Any, Literal, get_args
 
-from .data.formula import Columns, read_formula
+from .bayes.fit import fit_bayes
+from .counts.fit import fit_counts
+from .data.design import Design
+from .data.formula import Columns, Formula, read_formula
 from .data.layer import Layer, LayerLike
+from .errors import InputError, check_word
 from .regression.holdout import make_learner
 from .regression.prediction import Method
+from .results.cautions import warn_if_negative
 from .results.modelfile import read_model
 from .running.files import PathLike
 from .running.progress import Progress, job
 from .running.tasks import Seed
 from .validation.folds import assign_folds
+from .validation.refit import make_refit
 from .validation.result import CrossValidation
-from .validation.run import hold_out, read_levels
+from .validation.run import Learner, hold_out, read_levels
+
+Fitter = Literal["fit", "fit_bayes", "fit_counts"]
 
 
 def load(path: PathLike) -> Any:
@@ -47,6 +55,7 @@ def cross_validate(
     *,
     y: Hashable = None,
     x: Columns = None,
+    fitter: Fitter = "fit",
     folds: int | Hashable = 10,
     blocks: int = 10,
     levels: Sequence[float] = (0.9, 0.95, 0.99),
@@ -65,6 +74,8 @@ def cross_validate(
     ----------
     gdf, formula, y, x, progress
         As in `fit`.
+    fitter
+        The family of the model: "fit", "fit_bayes" or "fit_counts".
     folds, blocks
         A number of random folds; a column of fold labels; or "blocks", for `blocks` compact regions,
         which tests prediction far from the data.
@@ -75,16 +86,16 @@ def cross_validate(
     select
         Run `select` inside each fold.
     seed
-        For the random folds.
+        For the random folds, and for a fitter that draws at random.
     executor
         Any `concurrent.futures.Executor`, on which the folds run.
     **fit_options
-        The options of `fit` or, with `select=True`, of `select`.
+        The options of the fitter or, with `select=True`, of `select`.
 
     Returns
     -------
     CrossValidation
-        The held-out predictions, with their `rmse`, `mae` and `coverage`.
+        The held-out predictions, with their `rmse`, `mae`, `interval_score` and `coverage`.
 
     Notes
     -----
@@ -104,9 +115,11 @@ def cross_validate(
     """
     layer, levels = Layer.of(gdf), read_levels(levels)
     with job(progress) as notes:
-        design, learner = make_learner(layer, read_formula(layer, formula, y, x), method, select, fit_options)
+        design, learner = _learner(fitter, layer, read_formula(layer, formula, y, x), method, select, seed, fit_options)
         fold, labels = assign_folds(design, folds, blocks, seed)
         prediction, intervals, models = hold_out(design, learner, fold, labels, levels, executor)
+        if fitter == "fit":  # the others' `predict` has warned already
+            warn_if_negative(design, design, prediction, intervals[min(levels, key=lambda p: abs(p - 0.95))][0])
         kind = "spatial blocks" if folds is not None and str(folds) == "blocks" else "folds"
         facts = {
             "Formula": f"{design.formula} (terms selected inside each fold)" if select else str(design.formula),
@@ -114,3 +127,14 @@ def cross_validate(
             "Method": f"{len(labels)} {kind}, {method} prediction",
         }
         return CrossValidation(design, labels[fold], prediction, intervals, facts, tuple(notes))
+
+
+def _learner(
+    fitter: Fitter, layer: Layer, formula: Formula, method: Method, select: bool, seed: Seed, options: dict[str, Any]
+) -> tuple[Design, Learner]:
+    check_word("fitter", fitter, get_args(Fitter))
+    if fitter == "fit":
+        return make_learner(layer, formula, method, select, options)
+    if select:
+        raise InputError('`select=True` chooses among regressions, so it needs `fitter="fit"`.')
+    return make_refit(fit_bayes if fitter == "fit_bayes" else fit_counts, layer, formula, method, seed, options)

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from . import shared
 from .parameters import Choice, Field, Flag, Number, Parameter
-from .shared import ORDER, RADIUS, WEIGHTS, WEIGHTS_FILE, K
+from .shared import RADIUS, WEIGHTS, WEIGHTS_FILE, K
 
 MODEL_TYPE = Choice(
     "MODEL_TYPE",
@@ -62,6 +63,9 @@ METHOD = Choice(
         "trend": "Trend: the predictors alone",
     },
 )
+MISSING = replace(
+    shared.MISSING, choices={**shared.MISSING.choices, "model": "Keep those with no response among the neighbours"}
+)
 PLAIN: list[Parameter] = [
     SHIFT,
     Number(
@@ -75,11 +79,16 @@ PLAIN: list[Parameter] = [
     Choice(
         "ESTIMATOR",
         "Estimator",
-        "With least squares, outliers keep their pull on the coefficients. Moments assume neither normal errors nor "
-        "equal variances.",
+        "REML suits a layer of few features. With least squares, outliers keep their pull on the coefficients. Moments "
+        "assume neither normal errors nor equal variances.",
         "estimator",
         advanced=True,
-        choices={"ml": "Maximum likelihood", "gls": "Generalised least squares", "gmm": "Moments (GMM)"},
+        choices={
+            "ml": "Maximum likelihood",
+            "gls": "Generalised least squares",
+            "gmm": "Moments (GMM)",
+            "reml": "Restricted likelihood (REML)",
+        },
     ),
     Field(
         "ENDOGENOUS",

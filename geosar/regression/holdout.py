@@ -27,6 +27,8 @@ class RegressionLearner:
     method: Method
 
     def predict(self, training: Design, held_out: Array, levels: Sequence[float]) -> HeldOut:
+        # With missing="model", the held-out features stay in the graph, as any other gap does.
+        training = replace(training, unobserved=np.union1d(training.unobserved, held_out))
         with stage(0, 0.9):
             fit = self.fitter.run if isinstance(self.fitter, Search) else self.fitter.fit
             fitted = fit(training, relink=True)[0]

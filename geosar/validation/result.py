@@ -15,7 +15,7 @@ from ..output.figures import BLUE, GREY, LIGHT, RED, draw_dots, label, legend, n
 from ..output.report import Mapped
 from ..output.summary import Summary, number, p_clause
 from ..results.result import rows_used
-from .scores import coverage_test
+from .scores import coverage_test, interval_score
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,6 +42,14 @@ class CrossValidation(Mapped):
     def mae(self) -> float:
         """The mean absolute error."""
         return float(np.abs(self._design.y - self._prediction).mean())
+
+    @property
+    def interval_score(self) -> float:
+        """The mean width of the 95% intervals, plus 40 times the mean distance by which they miss. Lower is better.
+
+        Where the levels lack 95%, it is that of the nearest level p, with 2 / (1 − p) in place of 40.
+        """
+        return self._score(self._usual_level)
 
     @property
     def coverage(self) -> pd.DataFrame:
@@ -81,13 +89,19 @@ class CrossValidation(Mapped):
             **self._facts,
             "Rows": rows_used(len(self._prediction), len(self._design.layer)),
             "Held-out error": f"RMSE {number(self.rmse)}, MAE {number(self.mae)}",
+            "Interval score": f"{number(self.interval_score)} at {100 * self._usual_level:g}%: the width, plus a "
+            "penalty for each miss. Lower is better.",
         }
+        coverage["score"] = [self._score(level) for level in coverage.index]
+        # An interval of whole numbers holds its ends, and so at least as many values as it promises.
+        whole = all((np.round(ends) == ends).all() for ends in self._intervals.values())
+        broken = (coverage["p_value"] < 0.01) & ((coverage["observed"] < coverage.index) | (not whole))
         checks = [
             f"The {100 * level:g}% intervals are too {'narrow' if row.observed < level else 'wide'}: they hold "
             f"{row.observed:.1%} of the values ({p_clause(row.p_value)})."
-            for level, row in coverage[coverage["p_value"] < 0.01].iterrows()
+            for level, row in coverage[broken].iterrows()
         ]
-        checks = checks or ["The intervals hold about as many values as they promise."]
+        checks = checks or [f"The intervals hold {'at least ' if whole else ''}about as many values as they promise."]
         return Summary.of("Cross-validation", facts, {"Coverage": coverage}, checks, self._notes)
 
     def plot(self) -> Figure:
@@ -104,6 +118,9 @@ class CrossValidation(Mapped):
     @property
     def _usual_level(self) -> float:
         return min(self._intervals, key=lambda level: abs(level - 0.95))
+
+    def _score(self, level: float) -> float:
+        return interval_score(self._design.y, *self._intervals[level], level)
 
     def _missed(self, level: float) -> Array:
         lower, upper = self._intervals[level]

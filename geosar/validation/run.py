@@ -28,7 +28,7 @@ class HeldOut:
 
 
 class Learner(Protocol):
-    """A family's part. It goes to the workers of an executor, and so holds no data."""
+    """A family's part. It goes to the workers of an executor."""
 
     def predict(self, training: Design, held_out: Array, levels: Sequence[float]) -> HeldOut:
         """Fit the `rows` of `training`, and predict these other rows of its layer, whose responses are hidden."""
@@ -73,7 +73,7 @@ def _run_fold(trial: _Trial, k: int) -> tuple[HeldOut, list[str]]:
     held_out, kept = design.rows[trial.fold == k], design.rows[trial.fold != k]
     response = np.full(len(design.response), np.nan)
     response[kept] = design.response[kept]
-    training = replace(design, response=response, rows=kept, unobserved=kept[:0])
+    training = replace(design, response=response, rows=kept)
     with collecting(quiet=True) as notes:
         try:
             if len(kept) > len(design.names) + 1 and (lost := redundant_columns(training.X)).any():

@@ -5,7 +5,14 @@ from __future__ import annotations
 import numpy as np
 import scipy
 
+from ..arrays import Array
 from ..diagnostics.specification import ChiSquare
+
+
+def interval_score(y: Array, lower: Array, upper: Array, level: float) -> float:
+    """The mean of the width plus 2 / (1 − level) times any miss (Gneiting and Raftery, 2007). Lower is better."""
+    misses = np.maximum(lower - y, 0) + np.maximum(y - upper, 0)
+    return float(np.mean(upper - lower + 2 / (1 - level) * misses))
 
 
 def coverage_test(misses: int, n: int, level: float) -> ChiSquare:

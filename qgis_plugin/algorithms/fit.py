@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from .. import regression, shared
 from ..algorithm import Algorithm
-from ..parameters import Sink
+from ..parameters import Choice, Sink
 
 if TYPE_CHECKING:
     from ..reading import Input
@@ -39,7 +39,7 @@ class Fit(Algorithm):
         *shared.WEIGHTS_DETAILS,
         *regression.DETAILS,
         shared.CATEGORIES,
-        shared.MISSING,
+        regression.MISSING,
         *shared.FIT_OUTPUTS,
         IMPACTS,
     ]
@@ -50,16 +50,16 @@ class Fit(Algorithm):
 
         data = run.read()
         with run.computing():
-            options = run.options(shared.RESPONSE, shared.PREDICTORS, shared.MISSING)
+            options = run.options(shared.RESPONSE, shared.PREDICTORS, regression.MISSING)
             result = fit(data.layer, **options, **fit_options(run, data))
         run.write(IMPACTS, result.impacts().rename_axis("term").reset_index())
         run.write_fit(result, data)
 
 
-def fit_options(run: Run, data: Input) -> dict[str, Any]:
+def fit_options(run: Run, data: Input, model: Choice = regression.MODEL_TYPE) -> dict[str, Any]:
     power = run.value(regression.POWER)
     return {
-        **run.options(regression.MODEL_TYPE, regression.ERRORS, *regression.PLAIN),
+        **run.options(model, regression.ERRORS, *regression.PLAIN),
         "weights": both_weights(run, data, weights_or_rings(run, data)),
         "variance": run.value(regression.VARIANCE_FIELD) or run.value(regression.VARIANCE),
         "boxcox": run.value(regression.BOXCOX) if power is None else power,
