@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from . import shared
 from .parameters import Choice, Field, Flag, Number, Parameter
-from .shared import RADIUS, WEIGHTS, WEIGHTS_FILE, K
+from .shared import ORDER, RADIUS, WEIGHTS, WEIGHTS_FILE, K
 
 MODEL_TYPE = Choice(
     "MODEL_TYPE",
