@@ -1,0 +1,68 @@
+"""Intervals that follow the local roughness and the tails, as far as leave-one-out scores support it.
+
+Near a place, the standardised errors have a weighted sum of squares S and a total weight k. The model's variance
+there is multiplied by (ν + S)/(ν + k), and the error follows a t distribution.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy
+
+from ..arrays import Array
+from .reml import t_log_density
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """`prior` is ν: the model's own variance counts for this many neighbours. `factor` is on every variance.
+
+    `typical` is the model's variance at the places that were left out. Where it is larger, as in a gap, the error
+    comes from longer distances than those scores have tested, and the corrections fade. `optimism` allows for
+    the scores having helped to estimate the covariance and this calibration.
+    """
+
+    prior: float
+    df: float
+    factor: float
+    typical: float
+    optimism: float = 1.0
+
+    @classmethod
+    def fit(
+        cls, errors: Array, variance: Array, squares: Array, weights: Array, free: float, estimated: int
+    ) -> Calibration:
+        """From each place's leave-one-out error and variance, with the S and k of its neighbours; `free` degrees of
+        freedom are left after β and the `estimated` parameters of the covariance.
+
+        Weak priors keep a small layer near the model's own normal interval.
+        """
+        lightest, typical = 1 / float(np.clip(free, 3, 200)), float(np.quantile(variance, 0.75))
+
+        def of(point: Array) -> Calibration:
+            return cls(float(np.exp(point[0])), 1 / float(point[1]), float(np.exp(point[2])), typical)
+
+        def depth(point: Array) -> float:
+            trial = of(point)
+            scale = trial.scale(variance, squares, weights)
+            loglik = (t_log_density(errors / scale, trial.df) - np.log(scale / np.sqrt(variance))).sum()
+            return -(loglik - np.square((point - (3, 0, 0)) / (1.5, 0.25, 0.25)).sum() / 2) / len(errors)
+
+        bounds = [(0, 8), (lightest, 1 / 2.5), (-3, 3)]
+        best = of(scipy.optimize.minimize(depth, [2, max(0.1, lightest), 0], method="L-BFGS-B", bounds=bounds).x)
+        return replace(best, optimism=1 + (estimated + len(bounds)) / max(free, 3))
+
+    def scale(self, variance: Array, squares: Array, weights: Array) -> Array:
+        """Of the t distribution, at places with the model's `variance`."""
+        local = self.factor * (self.prior + squares) / (self.prior + weights)
+        relevance = np.sqrt(np.minimum(self.typical / variance, 1))
+        return np.sqrt(variance * local**relevance * self.optimism * (self.df - 2) / self.df)
+
+
+def taper(distances: Array) -> Array:
+    """Weights for neighbours along the last axis. They fall to zero at the farthest, so that the local variance is
+    continuous over the map; and they all fade as a place leaves the data, whose distances then become alike."""
+    farthest = distances.max(axis=-1, keepdims=True)
+    return (1 - np.square(distances / np.where(farthest > 0, farthest, 1))) ** 2
