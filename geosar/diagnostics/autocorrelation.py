@@ -13,7 +13,7 @@ from ..arrays import Array, Sparse, entry_rows, row_counts, row_sums
 from ..data.design import Design, Missing, make_design
 from ..data.formula import Factor, Formula
 from ..data.layer import Layer, LayerLike
-from ..errors import InputError, check_integer, check_word
+from ..errors import InputError, TooLargeError, check_integer, check_word
 from ..neighbours.build import WeightsLike, resolve
 from ..neighbours.graph import Graph
 from ..output.figures import draw_moran_scatter, new_figure
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 Alternative = Literal["two-sided", "greater", "less"]
 # A statistic as a function of the centred values, with its mean and variance under randomisation.
 Moments = tuple[Callable[[Array], float], float, float]
+_MOST_PERMUTATIONS = 10_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -212,7 +213,7 @@ def _test(
     seed: Seed,
     progress: Progress,
 ) -> Autocorrelation:
-    check_integer("permutations", permutations, 0)
+    check_permutations(permutations)
     check_word("alternative", alternative, ("two-sided", "greater", "less"))
     with job(progress) as notes:
         design = read_variable(layer, column, missing)
@@ -221,6 +222,14 @@ def _test(
         with stage(0.3, 1, name):
             test = global_test(name, design.y, linked, alternative, permutations, seed)
         return replace(test, _variable=design.response_name, _notes=tuple(notes))
+
+
+def check_permutations(permutations: int) -> None:
+    check_integer("permutations", permutations, 0)
+    if permutations > _MOST_PERMUTATIONS:
+        raise TooLargeError(
+            f"`permutations` is {permutations:,}, and the limit is {_MOST_PERMUTATIONS:,}. 999 or 9,999 is usual."
+        )
 
 
 def _constants(z: Array, matrix: Sparse) -> tuple[float, float, float, float, float]:

@@ -13,7 +13,7 @@ import scipy
 from ..arrays import Array, Sparse, row_counts, row_sums, with_entries
 from ..data.design import Design, Missing
 from ..data.layer import Layer, LayerLike, spread
-from ..errors import check_integer, check_number, warn
+from ..errors import check_number, warn
 from ..neighbours.build import WeightsLike, resolve
 from ..neighbours.graph import Graph
 from ..output.figures import BLUE, LIGHT, RED, draw_classes, draw_moran_scatter, new_figure
@@ -22,7 +22,7 @@ from ..output.summary import Summary
 from ..running import memory
 from ..running.progress import Progress, advance, job, stage
 from ..running.tasks import Seed, generator
-from .autocorrelation import Autocorrelation, global_test, read_variable
+from .autocorrelation import Autocorrelation, check_permutations, global_test, read_variable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -158,7 +158,7 @@ def local_moran(
     100
     """
     layer = Layer.of(gdf)
-    check_integer("permutations", permutations, 0)
+    check_permutations(permutations)
     check_number("alpha", alpha, 0, 1)
     with job(progress) as notes:
         design = read_variable(layer, column, missing)
@@ -199,7 +199,7 @@ def _lag_scores(z: Array, lag: Array, matrix: Sparse) -> Array:
 def _permuted(z: Array, lag: Array, matrix: Sparse, permutations: int, seed: Seed) -> Array:
     """All features share the draws. One that draws itself takes the last value, which is never drawn."""
     n, counts, rng = len(z), row_counts(matrix), generator(seed)
-    memory.require(32.0 * permutations * counts.max(), f"{permutations:,} permutations", "Lower `permutations`.")
+    memory.require(32.0 * permutations * (counts.max() + 5), f"{permutations:,} permutations", "Lower `permutations`.")
     order = np.argsort(z, kind="stable")  # so that the draws do not depend on the order of the rows
     draws = order[np.array([rng.choice(n - 1, counts.max(), replace=False) for _ in range(permutations)])]
     above, below, done = np.zeros(n), np.zeros(n), 0

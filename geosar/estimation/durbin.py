@@ -39,8 +39,17 @@ def durbin_terms(design: Design, durbin: bool | list[str]) -> tuple[str, ...]:
 
 def lagged_columns(design: Design, weights: Graph, terms: Sequence[str]) -> list[int]:
     """The columns that have a Durbin term. The intercept has one only where rows have different sums."""
-    own_sums = not weights.standardized and np.ptp(row_sums(weights.matrix)) > 0
-    return [i for i, term in enumerate(design.terms) if term in terms and (term != INTERCEPT or own_sums)]
+    uneven = np.ptp(row_sums(weights.matrix)) > 1e-9
+    own_sums = uneven and not weights.standardized
+    columns = [i for i, term in enumerate(design.terms) if term in terms and (term != INTERCEPT or own_sums)]
+    if uneven or INTERCEPT in design.terms:
+        return columns
+    # Dummies that stand in for the intercept sum to one, and so do their lags: the first level then has none.
+    for term in dict.fromkeys(design.terms[i] for i in columns):
+        own = [i for i in columns if design.terms[i] == term]
+        if np.allclose(design.X[:, own].sum(axis=1), 1, rtol=0, atol=1e-9):
+            columns.remove(own[0])
+    return columns
 
 
 def names_with_lags(design: Design, lagged: Sequence[int]) -> list[str]:

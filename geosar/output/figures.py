@@ -6,7 +6,7 @@ import io
 import sys
 import threading
 from collections.abc import Mapping
-from functools import cache
+from functools import cache, wraps
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,6 +15,7 @@ import shapely
 from ..arrays import Array, Sparse, entry_rows, row_counts
 from ..data.places import Places
 from ..errors import GeosarError
+from .fonts import cover_letters
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,7 +34,7 @@ def new_figure(width: float, height: float) -> Figure:
     shown_as_result = "ipykernel" in sys.modules or "qgis" in sys.modules
     if pyplot is None or shown_as_result or threading.current_thread() is not threading.main_thread():
         return _figure_class()(figsize=(width, height), layout="constrained")
-    return pyplot.figure(figsize=(width, height), layout="constrained")
+    return pyplot.figure(figsize=(width, height), layout="constrained", FigureClass=_figure_class())
 
 
 def to_png(figure: Figure) -> bytes:
@@ -53,7 +54,18 @@ def _figure_class() -> type[Figure]:
         from matplotlib.figure import Figure
     except ImportError:
         raise GeosarError("Plots need the Python package matplotlib, which is not installed.") from None
-    return type("Figure", (Figure,), {"_repr_png_": to_png})
+
+    @wraps(Figure.draw)
+    def draw(figure: Figure, renderer: Any) -> None:
+        cover_letters(figure)
+        Figure.draw(figure, renderer)
+
+    return type("Figure", (Figure,), {"_repr_png_": to_png, "draw": draw, "__reduce__": _as_plain_figure})
+
+
+def _as_plain_figure(figure: Figure) -> tuple[Any, ...]:
+    """A copy, or one that goes to another process, is matplotlib's own."""
+    return object.__new__, (type(figure).__base__,), figure.__getstate__()
 
 
 def label(ax: Axes, title: str, x: str = "", y: str = "") -> None:

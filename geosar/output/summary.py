@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .plain import printable, spelt_out
+
 _WIDTH = 96
 _HEADINGS = {"std_error": "std. error", "p_value": "p-value"}
 _CONTROL = re.compile(r"[\x00-\x1f\x7f]")
@@ -29,7 +31,7 @@ STYLE = """
 
 
 class Summary(str):
-    """Text that also shows itself as HTML in a notebook."""
+    """Text that also shows itself as HTML in a notebook. Only the HTML has Greek symbols."""
 
     _parts: tuple[str, dict[str, str], dict[str, pd.DataFrame], list[str], list[str]]
 
@@ -44,11 +46,11 @@ class Summary(str):
     ) -> Summary:
         """`facts` are label and value; `checks` and `warnings` are sentences."""
         tables, checks, warnings = dict(tables or {}), list(checks), list(warnings)
-        margin = max(map(len, facts), default=0) + 2
-        lines = [title, "=" * len(title)]
-        lines += [_wrap(value, label.ljust(margin)) for label, value in facts.items()]
+        margin = max((len(spelt_out(label)) for label in facts), default=0) + 2
+        lines = [spelt_out(title), "=" * len(spelt_out(title))]
+        lines += [_wrap(value, spelt_out(label).ljust(margin)) for label, value in facts.items()]
         for heading, table in tables.items():
-            lines += ["", heading, *_text_table(_cells(table))]
+            lines += ["", spelt_out(heading), *_text_table(_cells(table))]
         for heading, sentences in (("Checks", checks), ("Warnings", warnings)):
             if sentences:
                 lines += ["", heading, *(_wrap(sentence, "- ") for sentence in sentences)]
@@ -56,8 +58,14 @@ class Summary(str):
         summary._parts = title, dict(facts), tables, checks, warnings
         return summary
 
+    def __str__(self) -> str:
+        return printable(super().__str__())
+
     def __repr__(self) -> str:
         return str(self)
+
+    def __format__(self, layout: str) -> str:
+        return format(str(self), layout)
 
     def _repr_html_(self) -> str:
         title, facts, tables, checks, warnings = self._parts
@@ -121,12 +129,13 @@ def _cells(table: pd.DataFrame) -> list[list[str]]:
 
 
 def _text_table(cells: list[list[str]]) -> list[str]:
+    cells = [list(map(spelt_out, row)) for row in cells]
     first, *widths = (max(map(len, column)) for column in zip(*cells))
     return [row[0].ljust(first) + "".join(c.rjust(w + 2) for c, w in zip(row[1:], widths)) for row in cells]
 
 
 def _wrap(text: str, lead: str) -> str:
-    text, indent = _CONTROL.sub(" ", text), " " * len(lead)
+    text, indent = _CONTROL.sub(" ", spelt_out(text)), " " * len(lead)
     whole = re.sub(r"\bp ([=<]) ", "p\0\\1\0", text)  # no break inside a p-value
     lines = textwrap.fill(whole, _WIDTH, initial_indent=lead, subsequent_indent=indent, break_on_hyphens=False)
     return lines.replace("\0", " ")

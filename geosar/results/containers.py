@@ -14,6 +14,8 @@ from .schema import ARRAY, INTEGER, TEXT, Custom, Reader, Struct, Writer, expect
 
 
 def _sparse(data: Array, indices: Array, indptr: Array, shape: tuple[int, int]) -> Sparse:
+    if not (np.isfinite(data).all() and len(data) == len(indices) == indptr[-1] and max(shape) < 2**31):
+        raise ValueError("a sparse matrix has the wrong entries")
     matrix = Sparse((data, indices, indptr), shape=shape)
     matrix.check_format(full_check=True)  # scipy's compiled code trusts the indices
     return matrix
@@ -61,7 +63,10 @@ def _write_table(table: pd.DataFrame, writer: Writer) -> dict[str, Any]:
 
 def _read_table(stored: Any, reader: Reader) -> pd.DataFrame:
     columns = {name: _read_column(column, reader) for name, column in stored["columns"].items()}
-    return pd.DataFrame(columns, index=_read_index(stored["index"], reader))
+    index = _read_index(stored["index"], reader)
+    if any(column.shape != index.shape for column in columns.values()):
+        raise ValueError("the columns of a table differ in length")
+    return pd.DataFrame(columns, index=index)
 
 
 def _write_geometry(geometry: Array, writer: Writer) -> Any:
@@ -75,8 +80,10 @@ def _write_geometry(geometry: Array, writer: Writer) -> Any:
 
 def _read_geometry(stored: Any, reader: Reader) -> Array:
     if stored["wkb"] not in reader.shared:
-        wkb = ARRAY.read(stored["wkb"], reader).tobytes()
-        ends = np.cumsum(ARRAY.read(stored["sizes"], reader)).tolist()
+        wkb, sizes = ARRAY.read(stored["wkb"], reader).tobytes(), ARRAY.read(stored["sizes"], reader)
+        if (sizes < 0).any() or sizes.sum() != len(wkb):
+            raise ValueError("the geometries do not have their stated sizes")
+        ends = np.cumsum(sizes).tolist()
         blobs = [wkb[start:end] or None for start, end in zip([0, *ends], ends)]
         reader.shared[stored["wkb"]] = shapely.from_wkb(np.array(blobs, dtype=object))
     return reader.shared[stored["wkb"]]

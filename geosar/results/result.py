@@ -17,7 +17,7 @@ from ..data.layer import Layer, spread
 from ..errors import InputError, warn
 from ..output.report import Mapped
 from ..output.summary import Summary, number
-from ..running.files import PathLike
+from ..running.files import PathOrFile
 from .modelfile import write_model
 
 Role = Literal["coefficient", "spatial", "other"]
@@ -119,8 +119,8 @@ class Result(Mapped):
         """The input layer, every row in its order, with the model's `sar_` fields."""
         return self._layer.with_fields(self._fields())
 
-    def save(self, path: PathLike) -> None:
-        """Write a model file, which `geosar.load` and the QGIS plugin can open."""
+    def save(self, path: PathOrFile) -> None:
+        """Write a model file, to a path or an open binary file, which `geosar.load` and the QGIS plugin can open."""
         write_model(path, self._FAMILY, self)
 
     def __repr__(self) -> str:

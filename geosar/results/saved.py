@@ -2,15 +2,55 @@
 
 from __future__ import annotations
 
+from typing import Any
+
+import numpy as np
+
 from ..data.design import Design
-from ..data.formula import Factor, Formula, Term
+from ..data.formula import Formula
 from ..data.layer import Layer
 from ..data.places import Places
+from ..data.terms import Factor, Term
 from ..neighbours.graph import Graph
 from ..neighbours.rule import Rule
 from .containers import GEOMETRY, INDEX, SPARSE, TABLE
 from .result import Parameter
-from .schema import ARRAY, FLAG, INTEGER, NUMBER, TEXT, Key, Struct, by_name, later, optional, several, word
+from .schema import (
+    ARRAY,
+    FLAG,
+    INTEGER,
+    NUMBER,
+    TEXT,
+    Key,
+    Struct,
+    by_name,
+    later,
+    optional,
+    require_rows,
+    require_shapes,
+    several,
+    word,
+)
+
+
+def _design(**parts: Any) -> Design:
+    design = Design(**parts)
+    n, rows = len(design.layer), design.rows
+    require_shapes((n,), design.response, *design.extras.values())
+    require_rows(n, rows, design.unobserved)
+    if len(design.terms) != len(design.names) or not np.isfinite(design.matrix[rows]).all():
+        raise ValueError("the design matrix does not match its terms")
+    return design
+
+
+def _graph(**parts: Any) -> Graph:
+    graph = Graph(**parts)
+    require_shapes((graph.n, graph.n), graph.links)
+    require_shapes((graph.n,), graph.places.geometry, graph.ids, graph.rows)
+    if graph.whole is not None and graph.rows is not None:
+        require_rows(graph.whole.n, graph.rows)
+    return graph
+
 
 PLACES = Struct(Places, geometry=GEOMETRY, crs=optional(TEXT), geographic=FLAG)
 LAYER = Struct(Layer, table=TABLE, places=PLACES, detached=FLAG)
@@ -19,7 +59,7 @@ _FACTOR = Struct(Factor, text=TEXT, computed=FLAG)
 FORMULA = Struct(Formula, response=_FACTOR, terms=several(Struct(Term, factors=several(_FACTOR))), intercept=FLAG)
 
 DESIGN = Struct(
-    Design,
+    _design,
     layer=Key(LAYER, lambda design: design.trimmed().layer),
     formula=FORMULA,
     response=ARRAY,
@@ -49,7 +89,7 @@ RULE = Struct(
 )
 
 GRAPH: Struct = Struct(
-    Graph,
+    _graph,
     links=SPARSE,
     rule=RULE,
     places=PLACES,

@@ -105,6 +105,19 @@ def expect(kind: Any, stored: Any) -> Any:
     return stored
 
 
+def require_shapes(shape: tuple[int, ...], *parts: Any) -> None:
+    """For the parts that must fit each other. One that is None passes."""
+    if any(part is not None and part.shape != shape for part in parts):
+        raise ValueError("its parts differ in size")
+
+
+def require_rows(n: int, *lists: Array) -> None:
+    """Each must list different rows, out of `n`."""
+    for rows in lists:
+        if rows.shape != np.unique(rows).shape or (len(rows) and not 0 <= rows.min() <= rows.max() < n):
+            raise ValueError("it lists rows that it does not have")
+
+
 def optional(schema: Schema) -> Schema:
     return Custom(
         lambda value, writer: None if value is None else schema.write(value, writer),

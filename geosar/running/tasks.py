@@ -78,6 +78,17 @@ def _run_elsewhere(
         return _run(task, parcel, item)
 
 
+def _send(client: Any, parcel: _Parcel) -> Any:
+    """An adaptive cluster starts workers only for tasks, so with none yet the data travels as a task."""
+    if client.nthreads():
+        return client.scatter(parcel, broadcast=True, hash=False)
+    return client.submit(_unchanged, parcel, pure=False)
+
+
+def _unchanged(parcel: _Parcel) -> _Parcel:
+    return parcel
+
+
 def _run_on(executor: Any, task: Callable[..., Any], parcel: _Parcel, items: Sequence[Any]) -> list[Any]:
     if hasattr(executor, "get_executor"):
         executor = executor.get_executor()
@@ -86,7 +97,7 @@ def _run_on(executor: Any, task: Callable[..., Any], parcel: _Parcel, items: Seq
     # Dask's executor has no public way back to its client.
     client = getattr(executor, "_client", None)
     if hasattr(client, "scatter"):
-        parcel = executor._client.scatter(parcel, broadcast=True, hash=False)
+        parcel = _send(client, parcel)
     stop = threading.Event() if isinstance(executor, futures.ThreadPoolExecutor) else None
     submitted = [executor.submit(_run_elsewhere, task, parcel, item, stop) for item in items]
     try:
