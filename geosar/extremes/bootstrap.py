@@ -11,6 +11,7 @@ from ..arrays import Array
 from ..running.progress import advance
 from ..running.tasks import Seed, run_all, spawn
 from .bias import Bands, corrected, estimate_bias
+from .joint_search import Quadratic
 from .search import Window
 from .tpdm import Polar, pairs_of
 
@@ -24,23 +25,33 @@ class Estimator:
     polar: Polar
     quantile: float
     bands: Bands | None
-    search: Window | float
+    search: Window | Quadratic | float
 
-    def __call__(self, counts: Array | None = None) -> tuple[float, float]:
-        """ρ and the bias, from a sample that holds each time `counts` times."""
-        pairs = pairs_of(self.polar.tpdm(self.quantile, counts))
-        bias = 0.0 if self.bands is None else estimate_bias(self.bands, pairs)
-        return self.search.best(corrected(pairs, bias)) if isinstance(self.search, Window) else self.search, bias
+    def __call__(self, counts: Array | None = None) -> Array:
+        """The bias, ρ, and any mix of weights that is sought, from a sample that holds each time `counts` times."""
+        target, bias = target_of(self.polar.tpdm(self.quantile, counts), self.bands)
+        return np.append(bias, self.search if isinstance(self.search, float) else self.search.best(target))
 
 
 @dataclass(frozen=True, eq=False)
 class Replicates:
-    """`counts` has a row for each replicate, so that a risk can estimate its margins from the same samples."""
+    """`counts` has a row for each replicate, so that a risk can estimate its margins from the same samples.
+
+    So has `mix`, where that of several sets of weights was estimated.
+    """
 
     rho: Array
     bias: Array
     counts: Array
     block: int
+    mix: Array | None = None
+
+
+def target_of(raw: Array, bands: Bands | None) -> tuple[Array, float]:
+    """The pairs that ρ is fitted to, and the bias that was taken from them."""
+    pairs = pairs_of(raw)
+    bias = 0.0 if bands is None else estimate_bias(bands, pairs)
+    return corrected(pairs, bias), bias
 
 
 def bootstrap(estimator: Estimator, replicates: int, block: int, seed: Seed, executor: Executor | None) -> Replicates:
@@ -50,8 +61,8 @@ def bootstrap(estimator: Estimator, replicates: int, block: int, seed: Seed, exe
         counts[i] = resample(times, block, np.random.default_rng(own))
         advance()
     batches = np.split(counts, range(_REPLICATES_IN_TASK, replicates, _REPLICATES_IN_TASK))
-    rho, bias = np.concatenate(run_all(_estimate_each, estimator, batches, executor)).T
-    return Replicates(rho, bias, counts, block)
+    bias, rho, *mix = np.concatenate(run_all(_estimate_each, estimator, batches, executor)).T
+    return Replicates(rho, bias, counts, block, np.column_stack(mix) if mix else None)
 
 
 def resample(times: int, block: int, rng: np.random.Generator) -> Array:
@@ -73,8 +84,8 @@ def percentile_interval(estimate: float, replicates: Array, level: float) -> tup
 
 
 def _estimate_each(estimator: Estimator, batch: Array) -> Array:
-    estimates = np.empty((len(batch), 2))
+    estimates = []
     for i, counts in enumerate(batch):
-        estimates[i] = estimator(counts)
+        estimates.append(estimator(counts))
         advance((i + 1) / len(batch))
-    return estimates
+    return np.array(estimates)

@@ -77,6 +77,11 @@ def check_bounds(rho: float, bound: float) -> None:
         )
 
 
+def check_mix(mix: Array) -> None:
+    for k in np.flatnonzero(mix == 0):
+        warn(f"rho_{k + 1} is at its lower bound, 0: that set of weights adds nothing to the others.")
+
+
 def check_ranks(times: int, sites: int, quantile: float) -> None:
     """Ranks give every site the same largest value, which flattens the peak of each of the few largest events."""
     if (extremes := round(times * (1 - quantile))) < sites:

@@ -9,18 +9,32 @@ from typing import get_args
 from ..arrays import Array
 from ..data.lattice import nodes_as_cells
 from ..data.layer import Layer
-from ..errors import check_word
+from ..errors import InputError, check_word
 from ..neighbours.build import WeightsLike, resolve, weights
 from ..neighbours.files import is_link_file
 from ..neighbours.graph import Graph
 from ..neighbours.rule import CONTIGUITY, Rule, Source
+from .directions import along_and_across
 
 # Two rings of cells, 24 neighbours, whose weights fall as a Gaussian curve.
 TEMPLATE = Rule("queen", order=2, decay="gaussian", standardize=False)
 
 
-def resolve_graph(source: WeightsLike, layer: Layer, rows: Array, id: Hashable = None) -> Graph:
-    """The weights among `rows`. Polygons, and points on a regular grid, are rook neighbours by default."""
+def resolve_graphs(
+    weights: WeightsLike, layer: Layer, rows: Array, id: Hashable = None, bearing: float | None = None
+) -> tuple[Graph, ...]:
+    """Each set of `weights` among `rows`; or, with a `bearing`, the two parts of the one set."""
+    sources = weights if isinstance(weights, (list, tuple)) else [weights]
+    if not sources:
+        raise InputError("`weights` is an empty list. Give one set of weights, or several.")
+    if bearing is not None and len(sources) > 1:
+        raise InputError("A `bearing` splits one set of weights in two. Give either that, or several sets.")
+    graphs = tuple(_resolve(source, layer, rows, id) for source in sources)
+    return graphs if bearing is None else along_and_across(graphs[0], bearing)
+
+
+def _resolve(source: WeightsLike, layer: Layer, rows: Array, id: Hashable) -> Graph:
+    """Polygons, and points on a regular grid, are rook neighbours by default."""
     if is_link_file(source):
         source = weights(layer, source, standardize=False, id=id)
     elif isinstance(source, str):

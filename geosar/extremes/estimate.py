@@ -14,7 +14,8 @@ from ..running.progress import advance, stage
 from ..running.tasks import Seed
 from . import checks
 from .bias import Bands, corrected, estimate_bias, pair_distances
-from .bootstrap import Estimator, Replicates, bootstrap
+from .bootstrap import Estimator, Replicates, bootstrap, target_of
+from .joint_search import Quadratic, settle
 from .margins import Kind, Margins
 from .model import Model
 from .record import Record
@@ -37,6 +38,7 @@ class Options:
     rho: float | None
     bootstrap: int
     block: int
+    bearing: float | None = None
 
     def __post_init__(self) -> None:
         check_word("margins", self.margins, get_args(Kind))
@@ -61,7 +63,10 @@ class Sweep:
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """`raw` is the TPDM before its correction. `coincidence` and `run_share` are from `checks`."""
+    """`raw` is the TPDM before its correction. `coincidence` and `run_share` are from `checks`.
+
+    With several sets of weights, `rho` is their strength together, and `mix` shares it out, as in `Model`.
+    """
 
     rho: float
     bias: float
@@ -72,6 +77,7 @@ class Estimate:
     coincidence: float
     run_share: float
     replicates: Replicates | None
+    mix: Array | None = None
 
 
 def estimate(record: Record, model: Model, options: Options, seed: Seed, executor: Executor | None) -> Estimate:
@@ -90,15 +96,12 @@ def estimate(record: Record, model: Model, options: Options, seed: Seed, executo
         margins, polar, coincidence = _standardise(record, options, distances)
     raw = polar.tpdm(options.quantile)
     checks.check_pairs(pairs_of(raw))
-    with stage(0.3 * fitting, 0.7 * fitting, "Estimating tail dependence"):
-        sweep = _sweep(polar, bands, model, options.quantile)
-    with stage(0.7 * fitting, fitting, "Estimating ρ"):
-        rough = (sweep.corrected if options.bias_correct else sweep.uncorrected)[sweep.quantiles == options.quantile]
-        search = Window.around(model, rough[0]) if options.rho is None else float(options.rho)
-        estimator = Estimator(polar, options.quantile, bands if options.bias_correct else None, search)
-        rho, bias = estimator()
+    with stage(0.3 * fitting, fitting, "Estimating ρ"):
+        estimator, model, sweep = _search(polar, raw, bands, model, options)
+        bias, rho = estimator()[:2].tolist()
     if options.rho is None:
         checks.check_bounds(rho, model.bound)
+        checks.check_mix(model.mix)
         if options.margins == "rank" and checks.dies_out(coincidence, times):
             checks.check_ranks(times, len(record.rows), options.quantile)
     if options.bias_correct:
@@ -113,7 +116,8 @@ def estimate(record: Record, model: Model, options: Options, seed: Seed, executo
             )
         with stage(fitting, 1, "Bootstrap"):
             replicates = bootstrap(estimator, options.bootstrap, options.block, seed, executor)
-    return Estimate(rho, bias, margins, raw, int(extreme.sum()), sweep, coincidence, share, replicates)
+    mix = model.mix if model.sets else None
+    return Estimate(rho, bias, margins, raw, int(extreme.sum()), sweep, coincidence, share, replicates, mix)
 
 
 def _check_length(times: int, options: Options) -> None:
@@ -133,6 +137,24 @@ def _standardise(record: Record, options: Options, distances: Array) -> tuple[Ma
         frechet = margins.to_frechet(record.values)
     coincidence = checks.far_coincidence(record.values, distances)
     return margins, Polar.of(frechet), coincidence
+
+
+def _search(polar: Polar, raw: Array, bands: Bands, model: Model, options: Options) -> tuple[Estimator, Model, Sweep]:
+    """What estimates ρ from any sample; the model, with its weights in their best mix; and the sweep of that."""
+    correction, mixing = bands if options.bias_correct else None, bool(model.sets) and options.rho is None
+    search: Window | Quadratic | float | None = options.rho
+    if mixing:
+        with stage(0, 0.7):
+            target = target_of(raw, correction)[0]
+            search = settle(model, target)
+            model = model.blended(search.best(target)[1:])
+    with stage(*((0.7, 1) if mixing else (0, 0.6))):
+        sweep = _sweep(polar, bands, model, options.quantile)
+    if search is None:
+        rough = (sweep.corrected if options.bias_correct else sweep.uncorrected)[sweep.quantiles == options.quantile]
+        with stage(0.6, 1):
+            search = Window.around(model, rough[0])
+    return Estimator(polar, options.quantile, correction, search), model, sweep
 
 
 def _sweep(polar: Polar, bands: Bands, model: Model, chosen: float) -> Sweep:

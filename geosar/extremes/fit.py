@@ -2,24 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from concurrent.futures import Executor
+from dataclasses import replace
 from typing import Any
 
-from ..arrays import Array
 from ..data.layer import Layer, LayerLike
 from ..errors import check_number
 from ..neighbours.build import WeightsLike
-from ..results.result import Parameter, Role
 from ..running.progress import Progress, job, stage
 from ..running.tasks import Seed, generator
 from ..running.threads import single_threaded_blas
-from .bootstrap import percentile_interval
-from .default_weights import resolve_graph
-from .estimate import Estimate, Options, estimate
+from .default_weights import resolve_graphs
+from .estimate import Options, estimate
 from .limits import require_sites
 from .margins import Kind
 from .model import Model
+from .parameters import parameters_of
 from .record import read_record
 from .result import ExtremesResult
 
@@ -29,13 +28,14 @@ def fit_extremes(
     observations: Any,
     *,
     weights: WeightsLike = "auto",
+    bearing: float | None = None,
     margins: Kind = "rank",
     quantile: float = 0.99,
     bias_correct: bool = True,
     bootstrap: int = 0,
     block: int = 1,
     tail_quantile: float = 0.95,
-    rho: float | None = None,
+    rho: float | Sequence[float] | None = None,
     id: Hashable = None,
     site: Hashable = None,
     time: Hashable = None,
@@ -60,9 +60,12 @@ def fit_extremes(
     weights
         "auto" is rook for polygons and for points on a grid, and else knn. "template" is a Gaussian curve over
         two rings of cells. Words and files give weights that are not standardised. A `Weights`, or a libpysal
-        or scipy object, is used as it is.
+        or scipy object, is used as it is. A list of several sets gives a ρ for each: `rho_1`, `rho_2` and so on.
+    bearing
+        The direction of a valley or of the storms, in degrees clockwise from north. It splits the weights in two:
+        `rho_1` is for the links within 45° of it, and `rho_2` for those across.
     margins
-        "rank"; "gpd", with a generalised Pareto tail, which is better for rare thresholds; or "frechet", for
+        "rank"; "gpd", with a generalised Pareto tail, which is smooth at rare thresholds; or "frechet", for
         data that are unit Fréchet with tail index 2 already.
     quantile
         Times count as extreme where the length of the vector of all sites is above this quantile.
@@ -74,7 +77,7 @@ def fit_extremes(
     tail_quantile
         Where each site's generalised Pareto tail starts.
     rho
-        Fix ρ, rather than estimate it.
+        Fix ρ, rather than estimate it: one number for each set of weights.
     id
         The layer's column of the labels that the observations and the regions use. By default, the index.
     site, time, value
@@ -110,7 +113,7 @@ def fit_extremes(
     0.1
     """
     layer = Layer.of(gdf)
-    options = Options(margins, quantile, tail_quantile, bool(bias_correct), rho, bootstrap, block)
+    options = Options(margins, quantile, tail_quantile, bool(bias_correct), None, bootstrap, block, bearing)
     if per_year is not None:
         check_number("per_year", per_year, above=0)
     rng = generator(seed)
@@ -118,32 +121,19 @@ def fit_extremes(
         record = read_record(layer, observations, id=id, site=site, time=time, value=value, per_year=per_year)
         require_sites(len(record.rows), len(record.values), bootstrap)
         with stage(0, 0.03, "Finding neighbours"):
-            links = resolve_graph(weights, layer, record.rows, id)
-            model = Model.of(links)
+            links = resolve_graphs(weights, layer, record.rows, id, bearing)
+            model = Model.of(*links)
         if rho is not None:
-            model.check(rho)
+            model, strength = model.fixed(rho)
+            options = replace(options, rho=strength)
         with stage(0.03, 1):
             found = estimate(record, model, options, rng, executor)
         return ExtremesResult(
-            _parameters=_parameters(found, options),
+            _parameters=parameters_of(found, options),
             _notes=tuple(notes),
             _record=record,
-            _weights=links,
+            _weights=links[0],
+            _further_weights=links[1:],
             _options=options,
             _estimate=found,
         )
-
-
-def _parameters(found: Estimate, options: Options) -> tuple[Parameter, ...]:
-    drawn = found.replicates
-    rho = _parameter("rho", "spatial", found.rho, drawn.rho if drawn and options.rho is None else None)
-    bias = _parameter("bias", "other", found.bias, drawn.bias if drawn else None)
-    return (rho, bias) if options.bias_correct else (rho,)
-
-
-def _parameter(name: str, role: Role, value: float, replicates: Array | None) -> Parameter:
-    """With a percentile interval and no test, because zero is a bound."""
-    if replicates is None:
-        return Parameter(name, role, value)
-    lower, upper = percentile_interval(value, replicates, 0.95)
-    return Parameter(name, role, value, float(replicates.std(ddof=1)), lower=lower, upper=upper)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ..arrays import Array
@@ -28,18 +30,25 @@ def tail_mass(loadings: Array, chances: Array, least: int) -> float:
 
 
 def replicated_tail_mass(model: Model, drawn: Replicates, region: Array, chances: Array, least: int) -> Array:
-    """The risk in each replicate, with its own ρ and its own margins. The rows of Ã are interpolated over ρ."""
+    """The risk in each replicate, with its own ρ and its own margins."""
+    risks = np.empty(len(chances))
+    for i, loadings in enumerate(_replicated_loadings(model, drawn, region)):
+        risks[i] = tail_mass(loadings, chances[i], least)
+        advance(i / len(risks))
+    return risks
+
+
+def _replicated_loadings(model: Model, drawn: Replicates, region: Array) -> Iterator[Array]:
+    """Where only ρ varies, the rows of Ã are interpolated over it."""
+    if drawn.mix is not None:
+        return (model.blended(mix).loadings(rho, region) for rho, mix in zip(drawn.rho, drawn.mix))
     positions = model.stretch(drawn.rho)
     interval = Interval(positions.min(), positions.max(), _NODES)
     table = np.empty((_NODES, len(region), model.n))
     for k, position in enumerate(interval.nodes):
         table[k] = model.loadings(model.unstretch(position), region)
         advance()
-    risks = np.empty(len(positions))
-    for i, blend in enumerate(interval.blend(positions)):
-        risks[i] = tail_mass(np.tensordot(blend, table, 1), chances[i], least)
-        advance(i / len(risks))
-    return risks
+    return (np.tensordot(blend, table, 1) for blend in interval.blend(positions))
 
 
 def simulated_mean(

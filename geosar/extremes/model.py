@@ -6,16 +6,17 @@ scaled to unit length.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import scipy
 
 from ..arrays import Array, Sparse, csr, identity
 from ..errors import InputError, check_number
 from ..linalg.factor import Factor, Factoriser
-from ..linalg.spectrum import Spectrum
+from ..linalg.spectrum import Spectrum, symmetriser
 from ..neighbours.graph import Graph
 from ..running.progress import advance
 
@@ -32,14 +33,52 @@ def inverse_softplus(x: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """`bound` is one over W's spectral radius. Below it, A exists and has no negative entry."""
+    """`bound` is one over W's spectral radius. Below it, A exists and has no negative entry.
+
+    With several `sets` of weights, W is their blend Σ mixₖWₖ, whose radius is one. The model's own ρ is then the
+    strength of them all together, and the ρ of set k is that times mixₖ.
+    """
 
     W: Sparse
     bound: float
+    sets: tuple[Sparse, ...] = ()
+    mix: Array = field(default_factory=lambda: np.ones(1))
 
     @classmethod
-    def of(cls, weights: Graph) -> Model:
-        return cls(weights.matrix, 1 / Spectrum.of(weights.matrix, weights.symmetriser).largest)
+    def of(cls, *weights: Graph) -> Model:
+        """Several sets start with equal shares."""
+        radii = np.array([Spectrum.of(graph.matrix, graph.symmetriser).largest for graph in weights])
+        first = cls(weights[0].matrix, 1 / float(radii[0]))
+        if len(weights) == 1:
+            return first
+        return replace(first, sets=tuple(graph.matrix for graph in weights)).at(1 / radii)[0]
+
+    def blended(self, mix: Array) -> Model:
+        return replace(self, W=_combination(self.sets, mix), bound=1.0, mix=mix)
+
+    def at(self, rhos: Array) -> tuple[Model, float]:
+        """The blend and the strength that a ρ for each set amounts to."""
+        if not rhos.any():
+            return self, 0.0
+        strength = spectral_radius(_combination(self.sets, rhos))
+        return self.blended(rhos / strength), strength
+
+    def fixed(self, rho: Any) -> tuple[Model, float]:
+        """The same, from the user's `rho`, which is checked: a number for each set of weights."""
+        given = list(rho) if pd.api.types.is_list_like(rho) else [rho]
+        if len(given) != len(self.mix):
+            raise InputError(f"`rho` needs one number for each set of `weights`: {len(self.mix)}, not {len(given)}.")
+        if not self.sets:
+            self.check(given[0])
+            return self, float(given[0])
+        for value in given:
+            check_number("rho", value)
+        if min(given) < 0:
+            raise InputError(f"`rho` must be at least 0 for every set of weights, not {min(given):g}.")
+        model, strength = self.at(np.array(given, dtype=float))
+        if strength >= 1 - 1e-6:
+            raise InputError(f"With these weights, `rho` is too large. Divide each by more than {strength:.6g}.")
+        return model, strength
 
     @property
     def n(self) -> int:
@@ -97,6 +136,14 @@ class Model:
 
     def _batches(self, rows: int) -> list[Array]:
         return np.array_split(np.arange(rows), min(rows, rows * self.n // _VALUES_AT_ONCE + 1))
+
+
+def spectral_radius(matrix: Sparse) -> float:
+    return Spectrum.of(matrix, symmetriser(matrix)).largest
+
+
+def _combination(sets: tuple[Sparse, ...], factors: Array) -> Sparse:
+    return csr(sum(factor * matrix for factor, matrix in zip(factors, sets) if factor > 0))
 
 
 def _factorise(matrix: Any) -> Factor:

@@ -41,7 +41,7 @@ def draw_by_quantile(ax: Axes, sweep: Sweep, quantile: float, rho: Parameter, bo
     ax.plot([chosen] * 2, [rho.lower, rho.upper], color=RED, linewidth=1.5)
     ax.plot(chosen, rho.estimate, "D", color=RED, markersize=6, label="this fit")
     ax.set_xticks(rarity, [f"{q:g}" for q in sweep.quantiles])
-    label(ax, "ρ by threshold", "Quantile above which a time is extreme", "ρ")
+    label(ax, f"{rho.name} by threshold", "Quantile above which a time is extreme", rho.name)
     low = ax.get_ylim()[0]
     ax.set_ylim(low, bound + 0.14 * (bound - low))  # room for the legend
     legend(ax, loc="upper center", ncols=4)

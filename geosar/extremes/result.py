@@ -27,6 +27,7 @@ from .bias import corrected
 from .calibration import Calibrator
 from .estimate import Estimate, Options
 from .model import Model
+from .parameters import parameter, replicates_of
 from .question import Question, Sites
 from .record import Record
 from .regions import labelled_rows
@@ -54,12 +55,13 @@ class ExtremesResult(Result):
 
     _record: Record
     _weights: Graph
+    _further_weights: tuple[Graph, ...] = ()
     _options: Options
     _estimate: Estimate
 
     @property
     def weights(self) -> Weights:
-        """The weights among the fitted sites."""
+        """The weights among the fitted sites; the first, of several sets."""
         return Weights(self._weights)
 
     @property
@@ -156,7 +158,7 @@ class ExtremesResult(Result):
 
     def summary(self) -> Summary:
         record, options, found = self._record, self._options, self._estimate
-        facts = wording.facts(record, self._weights, options, found, self._model.bound)
+        facts = wording.facts(record, self._graphs, options, found, self._model.bound)
         return self._summarise(wording.TITLE, facts, wording.sentences(record, options, found))
 
     def plot(self, site: Hashable = None) -> Figure:
@@ -168,7 +170,9 @@ class ExtremesResult(Result):
         bias = found.bias if self._options.bias_correct else None
         places = record.layer.places
         plots.draw_by_distance(by_distance, places.take(record.rows), pairs_of(found.raw), bias, self._fitted)
-        plots.draw_by_quantile(by_quantile, found.sweep, self._options.quantile, self._parameters[0], self._model.bound)
+        drawn = found.replicates.rho if found.replicates else None
+        strength = parameter("ρ" if found.mix is None else "Strength of all sets", "spatial", found.rho, drawn)
+        plots.draw_by_quantile(by_quantile, found.sweep, self._options.quantile, strength, self._model.bound)
         for ax, kind, pairs in zip(maps, ("Estimated", "Fitted"), (self._target, self._fitted)):
             dependence = spread(matrix_of(pairs, 1.0)[column], record.rows, len(places))
             title = f"{kind} tail dependence on site {label_of(record.labels[column])}"
@@ -179,9 +183,14 @@ class ExtremesResult(Result):
     def _layer(self) -> Layer:
         return self._record.layer
 
+    @property
+    def _graphs(self) -> tuple[Graph, ...]:
+        return self._weights, *self._further_weights
+
     @cached_property
     def _model(self) -> Model:
-        return Model.of(self._weights)
+        model, mix = Model.of(*self._graphs), self._estimate.mix
+        return model if mix is None else model.blended(mix)
 
     @cached_property
     def _assessor(self) -> Assessor:
@@ -226,9 +235,12 @@ class ExtremesResult(Result):
         return {
             "model": "extreme sar",
             "response": self._record.name,
-            "parameters": int(self._options.rho is None),
+            "parameters": len(self._graphs) if self._options.rho is None else 0,
             "rmse": float(np.sqrt(np.nanmean(np.square(self._target - self._fitted)))),
         }
+
+    def _covariance(self) -> Array:
+        return np.atleast_2d(np.cov(replicates_of(self._estimate, self._options)))
 
     def _evidence(self) -> tuple[str, Array]:
         return "absent (a least-squares fit of tail dependence)", self._record.values
@@ -236,10 +248,12 @@ class ExtremesResult(Result):
     def _verify(self) -> None:
         record, found = self._record, self._estimate
         (times, n), drawn = record.values.shape, found.replicates
-        shapes = [(record.rows, (n,)), (found.raw, (n, n)), (self._weights.matrix, (n, n))]
+        shapes = [(record.rows, (n,)), (found.raw, (n, n)), *((graph.matrix, (n, n)) for graph in self._graphs)]
+        shapes += [(np.ones(1) if found.mix is None else found.mix, (len(self._graphs),))]
         shapes += [(part, (n,)) for part in (found.margins.threshold, found.margins.scale, found.margins.shape)]
         if drawn:
             shapes += [(drawn.counts, (len(drawn.rho), times)), (drawn.bias, drawn.rho.shape)]
+            shapes += [] if drawn.mix is None else [(drawn.mix, (len(drawn.rho), len(self._graphs)))]
         if any(part.shape != shape for part, shape in shapes) or (np.diff(record.rows, prepend=-1) <= 0).any():
             raise ValueError("its parts differ in size")
         for rho in (found.rho, *((drawn.rho.min(), drawn.rho.max()) if drawn else ())):

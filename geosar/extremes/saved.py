@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ..results.saved import GRAPH, LAYER, RESULT
-from ..results.schema import ARRAY, FLAG, INTEGER, NUMBER, TEXT, Key, Struct, optional, word
+from ..results.schema import ARRAY, FLAG, INTEGER, NUMBER, TEXT, Key, Struct, optional, several, word
 from .bootstrap import Replicates
 from .estimate import Estimate, Options, Sweep
 from .margins import Margins
@@ -11,6 +11,7 @@ from .record import Record
 from .result import ExtremesResult
 
 _MARGINS = word("rank", "gpd", "frechet")
+_MIX = Key(ARRAY, since=2)
 
 _RECORD = Struct(
     Record,
@@ -32,6 +33,7 @@ _OPTIONS = Struct(
     rho=optional(NUMBER),
     bootstrap=INTEGER,
     block=INTEGER,
+    bearing=Key(NUMBER, since=2),
 )
 
 _ESTIMATE = Struct(
@@ -44,7 +46,8 @@ _ESTIMATE = Struct(
     sweep=Struct(Sweep, quantiles=ARRAY, corrected=ARRAY, uncorrected=ARRAY),
     coincidence=NUMBER,
     run_share=NUMBER,
-    replicates=optional(Struct(Replicates, rho=ARRAY, bias=ARRAY, counts=ARRAY, block=INTEGER)),
+    replicates=optional(Struct(Replicates, rho=ARRAY, bias=ARRAY, counts=ARRAY, block=INTEGER, mix=_MIX)),
+    mix=_MIX,
 )
 
 MODEL = Struct(
@@ -52,6 +55,7 @@ MODEL = Struct(
     **RESULT,
     record=Key(_RECORD, "_record"),
     weights=Key(GRAPH, "_weights"),
+    further_weights=Key(several(GRAPH), "_further_weights", since=2, default=()),
     options=Key(_OPTIONS, "_options"),
     estimate=Key(_ESTIMATE, "_estimate"),
 )

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -13,7 +15,7 @@ from ..results.result import draws_table
 from ..running import memory
 from ..running.progress import Progress, job, stage
 from ..running.tasks import Seed, generator
-from .default_weights import resolve_graph
+from .default_weights import resolve_graphs
 from .margins import Margins
 from .model import Model
 
@@ -25,7 +27,7 @@ def simulate_extremes(
     gdf: LayerLike,
     n: int = 1,
     *,
-    rho: float,
+    rho: float | Sequence[float],
     weights: WeightsLike = "auto",
     common_scale: bool = True,
     seed: Seed = None,
@@ -40,7 +42,8 @@ def simulate_extremes(
     n
         The number of independent draws.
     rho
-        From 0 to just under one over the weights' spectral radius, which is about ¼ on a rook grid.
+        From 0 to just under one over the weights' spectral radius, which is about ¼ on a rook grid. With several
+        sets of `weights`, one for each.
     weights
         As in `fit_extremes`.
     common_scale
@@ -76,9 +79,9 @@ def simulate_extremes(
                 f"The geometry is empty or missing in {name_rows(layer.index[~layer.places.present])}: no draws there."
             )
         with stage(0, 0):
-            model = Model.of(resolve_graph(weights, layer, rows))
-        model.check(rho)
-        return draws_table(model.draw(rho, n, generator(seed), common_scale=common_scale), rows, layer)
+            model = Model.of(*resolve_graphs(weights, layer, rows))
+        model, strength = model.fixed(rho)
+        return draws_table(model.draw(strength, n, generator(seed), common_scale=common_scale), rows, layer)
 
 
 def require_draws(n: int, features: int) -> None:

@@ -13,7 +13,9 @@ from .record import Record
 TITLE = "Extreme SAR model"
 
 
-def facts(record: Record, weights: Graph, options: Options, found: Estimate, bound: float) -> dict[str, str]:
+def facts(
+    record: Record, weights: tuple[Graph, ...], options: Options, found: Estimate, bound: float
+) -> dict[str, str]:
     times, gaps = len(record.values), float(np.isnan(record.values).mean())
     margins = {
         "rank": "by rank, with ties at their lowest rank",
@@ -22,11 +24,16 @@ def facts(record: Record, weights: Graph, options: Options, found: Estimate, bou
     }
     matched = "bias-corrected" if options.bias_correct else "uncorrected"
     method = f"least squares on the {matched} tail dependence" if options.rho is None else "ρ was fixed"
+    bounded = "ρ lies" if len(weights) == 1 else f"the sets' strength together, {found.rho:.3g}, lies"
+    names = [f"Weights {k + 1}" for k in range(len(weights))] if len(weights) > 1 else ["Weights"]
+    roles = [""] * len(weights)
+    if options.bearing is not None:
+        roles = [f"{way} a bearing of {options.bearing:g}°; " for way in ("along", "across")]
     words = {
         "Variable": record.name,
         "Margins": margins[options.margins],
-        "Method": f"{method}; ρ lies between 0 and {bound:.6g}",
-        "Weights": weights.describe(),
+        "Method": f"{method}; {bounded} between 0 and {bound:.6g}",
+        **{name: role + graph.describe() for name, role, graph in zip(names, roles, weights)},
         "Sites": rows_used(len(record.rows), len(record.layer)),
         "Times": rows_used(times, times + record.empty_times)
         + (f", {record.per_year:.5g} a year" if record.per_year else ""),
@@ -49,13 +56,13 @@ def sentences(record: Record, options: Options, found: Estimate) -> list[str]:
     ]
     at_chosen = sweep.quantiles == options.quantile
     own, other = (sweep.corrected, sweep.uncorrected)[:: 1 if options.bias_correct else -1]
-    said.append(
-        f"{'Without' if options.bias_correct else 'With'} the bias correction, ρ would be {other[at_chosen][0]:.3g}."
-    )
+    rho = "ρ" if found.mix is None else "the sets' strength"
+    switched = "Without" if options.bias_correct else "With"
+    said.append(f"{switched} the bias correction, {rho} would be {other[at_chosen][0]:.3g}.")
     if len(own) > 1:
         said.append(
-            f"Between the quantiles {sweep.quantiles[0]:g} and {sweep.quantiles[-1]:g}, the estimate of ρ runs from "
-            f"{own.min():.3g} to {own.max():.3g}."
+            f"Between the quantiles {sweep.quantiles[0]:g} and {sweep.quantiles[-1]:g}, the estimate of {rho} runs "
+            f"from {own.min():.3g} to {own.max():.3g}."
         )
     if options.margins == "rank":
         said.append("Ranks say nothing beyond the record: there, levels and risks come from a generalised Pareto tail.")

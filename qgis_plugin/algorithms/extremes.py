@@ -30,7 +30,7 @@ RASTER = Raster(
 MARGINS = Choice(
     "MARGINS",
     "Distribution at each site",
-    "A fitted tail is better for thresholds that were seldom or never reached.",
+    "A fitted tail gives smooth chances for thresholds that were seldom reached.",
     "margins",
     choices={
         "rank": "As observed: by rank",
@@ -79,6 +79,16 @@ DETAILS: list[Parameter] = [
 ]  # fmt: skip
 # As in Python, these weights are not standardised unless that is asked for.
 _RULE = [replace(shared.STANDARDIZE, default=False) if field is shared.STANDARDIZE else field for field in shared.RULE]
+BEARING = Number(
+    "BEARING", "Direction of a valley or of storms (degrees from north)",
+    "Gives one ρ to the neighbours within 45° of this direction, and another to those across it.", "bearing", True,
+)  # fmt: skip
+SECOND_FILE = replace(
+    shared.WEIGHTS_FILE,
+    name="SECOND_WEIGHTS_FILE",
+    label="A second set of neighbours, from a file",
+    help="A GAL or GWT file. Each set gets its own ρ.",
+)
 OUTPUT = Sink("OUTPUT", "Return levels")
 
 
@@ -108,12 +118,20 @@ class Extremes(Algorithm):
         WEIGHTS,
         *_RULE,
         shared.WEIGHTS_FILE,
+        BEARING,
+        SECOND_FILE,
         OUTPUT,
         shared.COEFFICIENTS,
         shared.REPORT,
         replace(shared.MODEL, help="Keep it, for the risk of regions."),
     ]
-    FIGURES = {"RHO": "ρ, the strength of dependence", "BIAS": "Bias that was subtracted", "NOBS": "Times used"}
+    FIGURES = {
+        "RHO": "ρ, the strength of dependence",
+        "RHO_1": "ρ of the first of two sets, or along the direction",
+        "RHO_2": "ρ of the second set, or across the direction",
+        "BIAS": "Bias that was subtracted",
+        "NOBS": "Times used",
+    }
 
     def execute(self, run: Run) -> None:
 
@@ -125,7 +143,7 @@ class Extremes(Algorithm):
         raster = run.value(RASTER)
         data, observations, names = _from_table(run) if raster is None else _from_raster(run, raster)
         with run.computing():
-            options = run.options(MARGINS, BOOTSTRAP, *DETAILS)
+            options = run.options(MARGINS, BOOTSTRAP, BEARING, *DETAILS)
             fit = fit_extremes(data.layer, observations, weights=_weights(run, data), **options, **names)
         table = fields_of(fit)
         shown = "sar_rl10y" if "sar_rl10y" in table else "sar_rl1k"
@@ -169,7 +187,12 @@ def _from_raster(run: Run, raster: Any) -> tuple[Input, Any, dict[str, Any]]:
     return Input(None, [], layer), series, {}
 
 
-def _weights(run: Run, data: Input) -> Any:
+def _weights(run: Run, data: Input) -> list[Any]:
+    first, path = _first_weights(run, data), run.value(SECOND_FILE)
+    return [first, run.weights_from(data, "given", path)] if path else [first]
+
+
+def _first_weights(run: Run, data: Input) -> Any:
     from geosar.extremes.default_weights import TEMPLATE
 
     if run.value(WEIGHTS) != "template" or run.value(shared.WEIGHTS_FILE):

@@ -62,6 +62,17 @@ def test_a_wide_table_agrees_with_python(gis, inputs, cells, rain, dialog, pytho
     assert_allclose(run.table("COEFFICIENTS").set_index("term").astype(float), fit.tidy(), rtol=1e-6)
 
 
+def test_two_sets_of_weights_agree_with_python(gis, inputs, cells, rain):
+    ring = cells.sar.weights("rook", order=2, ring=True, standardize=False, id="name")
+    ring.to_file(gis.path("ring.gal"))
+    for dialog, python in (
+        ({"BEARING": 90}, {"bearing": 90}),
+        ({"SECOND_WEIGHTS_FILE": gis.path("ring.gal")}, {"weights": ["rook", ring]}),
+    ):
+        run, fit = gis.run("extremes", **inputs, **dialog), cells.sar.fit_extremes(rain, id="name", **python)
+        assert [run["RHO_1"], run["RHO_2"]] == pytest.approx(list(fit.spatial), abs=1e-5)
+
+
 def test_tables_as_people_save_them(gis, cells, rain):
     cells, rain = cells[:12].assign(code=range(101, 113)), rain.iloc[:, :12]
     fit = cells.sar.fit_extremes(rain, id="name")
