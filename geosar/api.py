@@ -16,7 +16,7 @@ from .regression.holdout import make_learner
 from .regression.prediction import Method
 from .results.cautions import warn_if_negative
 from .results.modelfile import read_model
-from .running.files import PathLike
+from .running.files import PathOrFile
 from .running.progress import Progress, job
 from .running.tasks import Seed
 from .validation.folds import assign_folds
@@ -27,13 +27,13 @@ from .validation.run import Learner, hold_out, read_levels
 Fitter = Literal["fit", "fit_bayes", "fit_counts"]
 
 
-def load(path: PathLike) -> Any:
+def load(path: PathOrFile) -> Any:
     """Open a model that `.save()` or the QGIS plugin wrote. No code in the file is run.
 
     Parameters
     ----------
     path
-        A model file of this release or of any earlier one.
+        A model file of this release or of any earlier one: a path, or an open binary file.
 
     Returns
     -------

@@ -14,8 +14,8 @@ from geosar.data.dates import read_offsets
 from geosar.data.layer import Layer
 from geosar.errors import InputError, warn
 from geosar.extremes.limits import require_sites
-from geosar.observations.grids import boxes
 from geosar.observations.limits import require_table
+from geosar.observations.meshes import boxes
 from geosar.observations.tables import Series, in_order
 from geosar.running import memory
 from geosar.running.progress import advance

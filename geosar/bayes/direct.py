@@ -24,6 +24,7 @@ from .scaling import ScaledPrior
 from .values import Values
 
 _BLOCK = 250
+_ENTRIES_IN_A_BLOCK = 2_000_000  # of its Gram matrices
 _PILOT = (4, 10)  # the rounds of the pilot, in warm-ups
 
 
@@ -54,7 +55,9 @@ class DirectSampler:
         with stage(0, 0.7):
             points = self._walk(plan.warm_up + plan.draws * self.sweeps, rng)[plan.warm_up :: self.sweeps]
         with stage(0.7, 0.9):
-            free, loglik = map(np.concatenate, zip(*(self._complete(block, rng) for block in _blocks(points))))
+            free, loglik = map(
+                np.concatenate, zip(*(self._complete(block, rng) for block in _blocks(points, len(self._prior))))
+            )
         values = self.space.values(points)
         field = np.empty((len(self._columns), len(plan.kept)), np.float32)
         for column, i in enumerate(plan.kept):
@@ -76,7 +79,7 @@ class DirectSampler:
         points = self._proposal.draw(length, rng)
         if not np.isfinite(self._density(points[:1])[0]):
             points[0] = self._proposal.centres[0]
-        weights = np.concatenate([self._density(block) for block in _blocks(points)])
+        weights = np.concatenate([self._density(block) for block in _blocks(points, len(self._prior))])
         weights = (weights - self._proposal.log_density(points)).tolist()
         current, visited = 0, []
         for i, allowance in enumerate(rng.exponential(size=length).tolist()):
@@ -123,10 +126,11 @@ class DirectSampler:
         return root, root.forward(np.einsum("k,kij->ij", coefficients, self._couplings))
 
 
-def _blocks(points: Array) -> Iterator[Array]:
-    for start in range(0, len(points), _BLOCK):
+def _blocks(points: Array, width: int) -> Iterator[Array]:
+    size = min(_BLOCK, max(_ENTRIES_IN_A_BLOCK // width**2, 1))
+    for start in range(0, len(points), size):
         advance(start / len(points))
-        yield points[start : start + _BLOCK]
+        yield points[start : start + size]
 
 
 def _free_coefficients(problem: Problem) -> Array:

@@ -90,12 +90,19 @@ class BayesResult(ExplanatoryResult):
         return pd.DataFrame([asdict(self._criteria.dic), asdict(self._criteria.waic)], index=["dic", "waic"])
 
     def to_arviz(self) -> Any:
-        """The draws of the parameters, as ArviZ holds them: an `InferenceData` or, from ArviZ 1, a `DataTree`."""
+        """The draws of the parameters, as ArviZ holds them: an `InferenceData` or, from ArviZ 1, a `DataTree`.
+
+        A predictor named chain or draw, as ArviZ's dimensions are, is in backticks. A `DataTree` has ÷ for /.
+        """
         try:
             import arviz
         except ImportError:
             raise GeosarError("to_arviz() needs the Python package arviz. Install it, or use `draws`.") from None
-        draws = {name: self._posterior.draws[..., i].copy() for i, name in enumerate(self._posterior.names)}
+        draws = {}
+        for i, name in enumerate(self._posterior.names):
+            name = f"`{name}`" if name in ("chain", "draw") else name
+            name = name if arviz.__version__.startswith("0.") else name.replace("/", "÷")
+            draws[name] = self._posterior.draws[..., i].copy()
         if arviz.__version__.startswith("0."):
             return arviz.from_dict(posterior=draws)
         return arviz.from_dict({"posterior": draws})

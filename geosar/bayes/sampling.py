@@ -6,7 +6,7 @@ from concurrent.futures import Executor
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, TooLargeError
 from ..running import memory
 from ..running.progress import stage
 from ..running.tasks import run_all
@@ -18,8 +18,15 @@ from .posterior import Posterior
 from .problem import Problem
 from .scaling import ScaledPrior
 
+_MOST_COEFFICIENTS = 400  # every step factorises a matrix of this order
+
 
 def check_size(plan: Plan, coefficients: int) -> None:
+    if coefficients > _MOST_COEFFICIENTS:
+        raise TooLargeError(
+            f"The model has {coefficients:,} coefficients, and the limit for sampling is {_MOST_COEFFICIENTS}. Merge "
+            "categories, leave those that are regions to the spatial effect, or fit by maximum likelihood."
+        )
     fields = 20.0 * plan.features * plan.chains * len(plan.kept)
     memory.require(fields, f"Keeping the spatial effect of {plan.features:,} features", "Fit a part of the layer.")
     draws = plan.draws * (64.0 * plan.chains * (coefficients + 3) + 4000)

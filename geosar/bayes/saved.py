@@ -2,8 +2,23 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from ..results.saved import DESIGN, GRAPH, RESULT, VARIANCE
-from ..results.schema import ARRAY, FLAG, INTEGER, NUMBER, Key, Struct, optional, pair, several, word
+from ..results.schema import (
+    ARRAY,
+    FLAG,
+    INTEGER,
+    NUMBER,
+    Key,
+    Struct,
+    optional,
+    pair,
+    require_rows,
+    require_shapes,
+    several,
+    word,
+)
 from .criteria import Criteria, Criterion
 from .options import Options
 from .posterior import Posterior
@@ -50,8 +65,19 @@ _PROBLEM = Struct(
     range_limits=Key(pair(NUMBER), since=2),
 )
 
+
+def _posterior(**parts: Any) -> Posterior:
+    posterior = Posterior(**parts)
+    problem, p = posterior.problem, len(posterior.problem.design.names)
+    require_shapes((p,), posterior.prior.mean)
+    require_shapes((p, p), posterior.prior.root)
+    require_shapes((problem.n, posterior.size), posterior.field, posterior.noise)
+    require_rows(posterior.draws.shape[1], posterior.kept)
+    return posterior
+
+
 _POSTERIOR = Struct(
-    Posterior,
+    _posterior,
     problem=_PROBLEM,
     prior=_PRIOR,
     draws=ARRAY,

@@ -2,9 +2,25 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from ..data.lattice import Lattice
 from ..results.saved import DESIGN, GRAPH, RESULT
-from ..results.schema import ARRAY, FLAG, INTEGER, NUMBER, TEXT, Key, Struct, optional, pair, several, word
+from ..results.schema import (
+    ARRAY,
+    FLAG,
+    INTEGER,
+    NUMBER,
+    TEXT,
+    Key,
+    Struct,
+    optional,
+    pair,
+    require_shapes,
+    several,
+    shaped,
+    word,
+)
 from .model import Fitted
 from .options import Options
 from .problem import Predictors, Problem
@@ -19,7 +35,9 @@ _OPTIONS = Struct(
     lags=Key(several(pair(INTEGER)), since=2, default=()),
 )
 
-_LATTICE = Struct(Lattice, anchor=ARRAY, steps=ARRAY, correction=ARRAY, span=NUMBER, meridian=optional(NUMBER))
+_LATTICE = Struct(
+    Lattice, anchor=shaped(2), steps=shaped(2, 2), correction=shaped(3, 2), span=NUMBER, meridian=optional(NUMBER)
+)
 
 _PROBLEM = Struct(
     Problem.of,
@@ -30,7 +48,14 @@ _PROBLEM = Struct(
     weights=optional(GRAPH),
 )
 
-_FITTED = Struct(Fitted, problem=_PROBLEM, beta=ARRAY, thinning=ARRAY, dispersion=optional(NUMBER))
+
+def _fitted(**parts: Any) -> Fitted:
+    fitted = Fitted(**parts)
+    require_shapes((len(fitted.problem.options.names), fitted.thinning.shape[1]), fitted.thinning)
+    return fitted
+
+
+_FITTED = Struct(_fitted, problem=_PROBLEM, beta=ARRAY, thinning=ARRAY, dispersion=optional(NUMBER))
 
 MODEL = Struct(
     CountResult,

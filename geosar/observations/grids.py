@@ -1,4 +1,4 @@
-"""Regular grids: their cells as polygons, and xarray's gridded arrays. xarray itself is never imported."""
+"""Grids: their cells as polygons, and xarray's gridded arrays. xarray itself is never imported."""
 
 from __future__ import annotations
 
@@ -7,16 +7,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import shapely
 
 from ..arrays import Array
 from ..data.layer import with_geometry
 from ..data.places import Places
 from ..errors import InputError, count, listing, warn
+from . import netcdf
 from .limits import SizeCheck, require_table
-
-_LONGITUDES, _LATITUDES = ("lon", "longitude", "long"), ("lat", "latitude")
-_AXES = {"X": (*_LONGITUDES, "x", "easting", "rlon"), "Y": (*_LATITUDES, "y", "northing", "rlat")}
+from .meshes import WGS84, Curvilinear, Rectilinear
 
 
 def grid_cells(array: Any) -> pd.DataFrame:
@@ -25,7 +23,8 @@ def grid_cells(array: Any) -> pd.DataFrame:
     Parameters
     ----------
     array
-        Its CRS is that of its `crs_wkt` attribute, or WGS 84 where its dimensions are longitude and latitude.
+        Its CRS is that of its grid mapping, or else WGS 84 where it has a longitude and a latitude, of one
+        dimension or of two.
 
     Returns
     -------
@@ -40,18 +39,11 @@ def grid_cells(array: Any) -> pd.DataFrame:
     """
     if not is_xarray(array) or (axes := grid_axes(array)) is None:
         raise InputError("grid_cells() takes an xarray with coordinates for x and y, or for longitude and latitude.")
-    x, y = (np.sort(_coordinates(array, axis)) for axis in axes)
-    require_table(len(x) * len(y), 20)
-    frame = _frame_of(array, axes)
-    northern = _edges(y)[::-1]
-    geometry = boxes(_edges(x), np.clip(northern, -90, 90) if frame.geographic else northern)
-    table = pd.DataFrame({str(axes[0]): np.tile(x, len(y)), str(axes[1]): np.repeat(y[::-1], len(x))})
-    return with_geometry(table, replace(frame, geometry=geometry))
-
-
-def boxes(x_edges: Array, y_edges: Array) -> Array:
-    """The cells between these edges, row by row."""
-    return shapely.box(x_edges[:-1], y_edges[1:, None], x_edges[1:], y_edges[:-1, None]).ravel()
+    require_table(array.sizes[axes[0]] * array.sizes[axes[1]], 20)
+    mesh = _mesh(array, axes)
+    x, y, polygons = mesh.cells()
+    names = ("lon", "lat") if isinstance(mesh, Curvilinear) else map(str, axes)
+    return with_geometry(pd.DataFrame(dict(zip(names, (x, y)))), replace(mesh.frame, geometry=polygons))
 
 
 def is_xarray(value: Any) -> bool:
@@ -59,23 +51,31 @@ def is_xarray(value: Any) -> bool:
 
 
 def only_variable(array: Any) -> Any:
-    """A DataArray, or the one variable of a Dataset that could hold observations."""
-    if not hasattr(array, "data_vars"):
+    """A DataArray, or the one variable of a Dataset that could hold observations. A grid is decoded when sampled."""
+    if hasattr(array, "data_vars"):
+        mappings = [name for name, variable in array.data_vars.items() if variable.ndim == 0]
+        array = array.set_coords([*mappings, *(variable.name for variable in netcdf.lon_lat(array) or ())])
+        names = [n for n, v in array.data_vars.items() if v.ndim > 1 and not str(n).endswith(("bnds", "bounds"))]
+        if len(names) != 1:
+            raise InputError(f"Choose one variable of the dataset, as in dataset['rain']. It has {listing(names, 8)}.")
+        array = array[names[0]]
+    if grid_axes(array) or array.dtype.kind not in "iuf":
         return array
-    names = [name for name, v in array.data_vars.items() if v.ndim > 1 and not str(name).endswith(("bnds", "bounds"))]
-    if len(names) != 1:
-        raise InputError(f"Choose one variable of the dataset, as in dataset['rain']. It has {listing(names, 8)}.")
-    mapping = array[names[0]].attrs.get("grid_mapping")
-    return (array.set_coords(mapping) if mapping in array else array)[names[0]]
+    return array.copy(data=netcdf.decoded(array.to_numpy(), array))
 
 
 def grid_axes(array: Any) -> tuple[Any, Any] | None:
-    """The dimensions that run east and north, if the array has both."""
+    """The dimensions of the columns and of the rows, if the array has both."""
+    located = netcdf.lon_lat(array)
+    if located and located[0].ndim == 1:
+        return located[0].dims[0], located[1].dims[0]
     x, y = (
-        [dim for dim in array.dims if str(dim).casefold() in names or array[dim].attrs.get("axis") == axis]
-        for axis, names in _AXES.items()
+        [dim for dim in array.dims if any(netcdf.is_axis(array[dim], role) for role in roles)]
+        for roles in (("X", "longitude"), ("Y", "latitude"))
     )
-    return (x[0], y[0]) if x and y else None
+    if x and y and (not located or {x[0], y[0]} == set(located[0].dims)):
+        return x[0], y[0]
+    return located[0].dims[::-1] if located else None
 
 
 def sample(array: Any, axes: tuple[Any, Any], places: Places, require_sites: SizeCheck) -> tuple[Array, pd.Index]:
@@ -87,10 +87,10 @@ def sample(array: Any, axes: tuple[Any, Any], places: Places, require_sites: Siz
             f"A gridded array needs one dimension for time beside {listing(axes)}, and this one has "
             f"{listing(others) or 'none'}. Select or stack the others."
         )
-    frame = _frame_of(array, axes)
-    x, y = (places.in_crs_of(frame) if frame.crs else places).centres.T
-    column = _locate(_coordinates(array, axes[0]), x, wraps=frame.geographic)
-    row = _locate(_coordinates(array, axes[1]), y, wraps=False)
+    mesh = _mesh(array, axes)
+    if mesh.frame.crs is None and places.crs is not None:
+        _check_unplaced(array, axes)
+    column, row = mesh.locate((places.in_crs_of(mesh.frame) if mesh.frame.crs else places).centres)
     inside = (column >= 0) & (row >= 0)
     if not inside.any():
         raise InputError("No feature lies on the array's grid. Check the CRS of both, or use geosar.grid_cells(array).")
@@ -104,46 +104,51 @@ def sample(array: Any, axes: tuple[Any, Any], places: Places, require_sites: Siz
     require_sites(int(pd.notna(part[:1].to_numpy()[:, row, column]).sum()), len(part))
     require_table(max(len(rows) * len(columns), len(places)), len(part))
     values = np.full((len(part), len(places)), np.nan)
-    values[:, inside] = part.to_numpy()[:, row, column]
-    for fill in {"_FillValue", "missing_value"} & array.attrs.keys():
-        values[np.isin(values, np.asarray(array.attrs[fill], dtype=array.dtype))] = np.nan
-    if {"scale_factor", "add_offset"} & array.attrs.keys():  # it was opened without decoding
-        values *= array.attrs.get("scale_factor", 1)
-        values += array.attrs.get("add_offset", 0)
+    values[:, inside] = netcdf.decoded(part.to_numpy()[:, row, column], array)
     return values, array.get_index(others[0])
 
 
-def _coordinates(array: Any, axis: Any) -> Array:
-    values = array[axis].to_numpy()
+def _mesh(array: Any, axes: tuple[Any, Any]) -> Rectilinear | Curvilinear:
+    """By its axes where their CRS is known; else by its longitude and latitude; else by its axes, in no CRS."""
+    located, frame = netcdf.lon_lat(array), netcdf.declared_crs(array)
+    if located and located[0].ndim == 1:
+        frame = frame if frame is not None and frame.geographic else WGS84
+        return Rectilinear(_in_one_piece(_coordinates(located[0])), _coordinates(located[1]), frame)
+    if located and (frame is None or not _has_axes_in(frame, array, axes)):
+        x, y = (variable.transpose(*axes[::-1]).to_numpy().astype(float) for variable in located)
+        if min(x.shape) < 2 or not np.isfinite(x + y).all():
+            raise InputError(
+                "The array needs two or more rows and columns, with a longitude and latitude in each cell."
+            )
+        return Curvilinear(x, y)
+    frame = Places(np.empty(0, dtype=object)) if frame is None else frame
+    x, y = (_coordinates(array[axis]) * netcdf.unit_factor(array[axis], frame) for axis in axes)
+    return Rectilinear(x, y, frame)
+
+
+def _has_axes_in(frame: Places, array: Any, axes: tuple[Any, Any]) -> bool:
+    """Axes that only count the cells are in no CRS, and a plain geographic CRS is not theirs."""
+    counted = any(axis not in array.coords or (np.abs(np.diff(array[axis])) == 1).all() for axis in axes)
+    return not counted and (not frame.geographic or netcdf.is_rotated(array[axes[0]]))
+
+
+def _check_unplaced(array: Any, axes: tuple[Any, Any]) -> None:
+    """Axes in no CRS are taken to be in the layer's, where they can be."""
+    if netcdf.is_rotated(array[axes[0]]) or any(axis not in array.coords for axis in axes):
+        raise InputError(
+            f"The array's {listing(axes)} do not say where its cells are. Keep its grid mapping, or its longitude and "
+            'latitude, as coordinates: open it with xarray.open_dataset(path, decode_coords="all").'
+        )
+
+
+def _coordinates(variable: Any) -> Array:
+    values = variable.to_numpy()
     if values.dtype.kind not in "iuf" or len(values) < 2 or not pd.Index(values).is_unique or pd.isna(values).any():
-        raise InputError(f"The array's {axis!r} needs two or more distinct numbers as its coordinates.")
-    values = values.astype(float)
-    if str(axis).casefold() in _LONGITUDES:
-        # A grid across 180°, or across Greenwich when it counts to 360°, is put in one piece.
-        narrowest = min(values % 360, (values + 180) % 360 - 180, key=np.ptp)
-        return narrowest if np.ptp(narrowest) < np.ptp(values) / 2 else values
-    return values
+        raise InputError(f"The array's {variable.name!r} needs two or more distinct numbers as its coordinates.")
+    return values.astype(float)
 
 
-def _frame_of(array: Any, axes: tuple[Any, Any]) -> Places:
-    """No places, in the array's CRS."""
-    geographic = str(axes[0]).casefold() in _LONGITUDES and str(axes[1]).casefold() in _LATITUDES
-    holders = [array, *array.coords.values(), *getattr(array, "data_vars", {}).values()]
-    crs = next((holder.attrs["crs_wkt"] for holder in holders if "crs_wkt" in holder.attrs), None)
-    if crs is not None:
-        geographic = crs.lstrip().startswith("GEOG")
-    return Places(np.empty(0, dtype=object), crs or ("EPSG:4326" if geographic else None), geographic)
-
-
-def _edges(centres: Array) -> Array:
-    middles = (centres[1:] + centres[:-1]) / 2
-    return np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])
-
-
-def _locate(centres: Array, values: Array, *, wraps: bool) -> Array:
-    """The cell that holds each value, or −1."""
-    order = np.argsort(centres)
-    edges = _edges(centres[order])
-    if wraps:
-        values = edges[0] + (values - edges[0]) % 360
-    return np.concatenate([[-1], order, [-1]])[np.searchsorted(edges, values, side="right")]
+def _in_one_piece(longitudes: Array) -> Array:
+    """For a grid across 180°, or across Greenwich when it counts to 360°."""
+    narrowest = min(longitudes % 360, (longitudes + 180) % 360 - 180, key=np.ptp)
+    return narrowest if np.ptp(narrowest) < np.ptp(longitudes) / 2 else longitudes

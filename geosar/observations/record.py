@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Array
-from ..data.columns import warn_of_fill_values
 from ..data.dates import in_season, times_per_year
+from ..data.fills import warn_of_fill_values
 from ..data.ids import layer_ids
 from ..data.layer import Layer
 from ..data.tablefile import read_table

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Array
-from ..data.columns import label_of, read_numbers, warn_of_fill_values
-from ..data.dates import ranks_in_time, read_dates
+from ..data.columns import label_of, read_numbers
+from ..data.dates import is_named_as_date, ranks_in_time, read_dates
+from ..data.fills import warn_of_fill_values
 from ..data.ids import find, layer_ids, match_sites
 from ..data.layer import Layer
 from ..errors import InputError, count, listing, name_rows, suggestion, warn
@@ -193,7 +194,7 @@ def _plain(name: Hashable) -> str:
 def _codes(labels: pd.Series | pd.Index) -> tuple[Array, pd.Index]:
     """A code for each label, −1 for a blank, and the distinct labels."""
     codes, distinct = pd.factorize(labels)
-    distinct = pd.Index(distinct.astype(object) if distinct.dtype == "category" else distinct)
+    distinct = pd.Index(distinct.astype(object) if distinct.dtype == "category" else distinct, name=labels.name)
     if distinct.dtype.kind in "iufM":
         return codes, distinct
     filled = np.array([str(label).strip() != "" for label in distinct], dtype=bool)
@@ -216,6 +217,11 @@ def _warn_if_unread(times: pd.Index, dates: Array | None) -> None:
         warn(
             f"The times ({listing(times)}) are not all dates or all numbers, so they were taken in the table's order, "
             "and nothing is given in years. Write them as 2024-01-31, or give `per_year`."
+        )
+    elif dates is None and is_named_as_date(times):
+        warn(
+            f"The numbers in {times.name!r} ({listing(times)}) are no dates that geosar knows, so they give only the "
+            "order, and no length of a year. Write them as 2024-01-31, or give `per_year`."
         )
 
 

@@ -8,7 +8,20 @@ import numpy as np
 
 from ..arrays import Array
 from ..results.saved import DESIGN, GRAPH, RESULT, VARIANCE
-from ..results.schema import ARRAY, FLAG, NUMBER, TEXT, Key, Struct, by_name, optional, pair, several, word
+from ..results.schema import (
+    ARRAY,
+    FLAG,
+    NUMBER,
+    TEXT,
+    Key,
+    Struct,
+    by_name,
+    optional,
+    pair,
+    require_shapes,
+    several,
+    word,
+)
 from .estimators.protocol import Estimate
 from .model import Fitted
 from .options import Options
@@ -53,6 +66,9 @@ def _estimate(*, covariance: Array, others: dict[str, tuple[float, float]], **re
     if len(covariance) == size:
         covariance = np.pad(covariance, (0, len(others)), constant_values=np.nan)
         np.fill_diagonal(covariance[size:, size:], [error**2 for _, error in others.values()])
+    require_shapes((size + len(others),) * 2, covariance)
+    if not np.isfinite([*rest["beta"], *rest["spatial"]]).all():
+        raise ValueError("its estimates are not numbers")
     return Estimate(others={name: value for name, (value, _) in others.items()}, covariance=covariance, **rest)
 
 

@@ -165,6 +165,16 @@ def word(*words: str, since: Mapping[str, int] | None = None) -> Schema:
     return Custom(write, read)
 
 
+def shaped(*shape: int) -> Schema:
+    """An array of this shape."""
+
+    def read(stored: Any, reader: Reader) -> Array:
+        require_shapes(shape, array := ARRAY.read(stored, reader))
+        return array
+
+    return Custom(_write_array, read)
+
+
 def later(schema: Callable[[], Schema]) -> Schema:
     """For a struct that holds another of its own kind."""
     return Custom(lambda value, writer: schema().write(value, writer), lambda stored, r: schema().read(stored, r))
