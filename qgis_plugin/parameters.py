@@ -114,6 +114,8 @@ class Field(Parameter):
         return QgsProcessingParameterField(
             self.name,
             self.label,
+            # With no default at all, the dialog would pick the first field, such as a GeoPackage's fid.
+            defaultValue=None if self.optional or self.several else "",
             parentLayerParameterName=self.parent,
             allowMultiple=self.several,
             optional=self.optional,

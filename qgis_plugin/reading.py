@@ -34,8 +34,13 @@ class Input:
     layer: Layer
 
 
-def read(source: Any, names: Iterable[str], context: Any, like: Places | None = None) -> Input:
-    """The fields named, with feature ids as the index. `like` asks for the geometry in that CRS."""
+def read(
+    source: Any, names: Iterable[str], context: Any, like: Places | None = None, *, with_ids: bool = False
+) -> Input:
+    """The fields named, with feature ids as the index. `like` asks for the geometry in that CRS.
+
+    `with_ids` adds the fields that may hold the ids of a weights file.
+    """
     features, total = [], max(source.featureCount(), 1)
     # geosar copes with invalid geometry, where Processing would stop or skip the feature.
     for feature in source.getFeatures(
@@ -45,7 +50,8 @@ def read(source: Any, names: Iterable[str], context: Any, like: Places | None = 
         if len(features) % 2000 == 0:
             advance(0.6 * len(features) / total)
     known, columns = source.fields().names(), {}
-    for name in dict.fromkeys(names):
+    ids = [name for i, name in enumerate(known) if with_ids and _could_be_ids([f.attribute(i) for f in features[:50]])]
+    for name in dict.fromkeys([*names, *ids]):
         if name not in known:
             raise InputError(f"The layer {source.sourceName()!r} has no field {name!r}.{suggestion(name, known)}")
         position = known.index(name)
@@ -53,6 +59,11 @@ def read(source: Any, names: Iterable[str], context: Any, like: Places | None = 
         advance()
     table = pd.DataFrame(columns, index=[feature.id() for feature in features])
     return Input(source, features, Layer(table, _places(features, source.sourceCrs(), context, like)))
+
+
+def _could_be_ids(values: list[Any]) -> bool:
+    plain = all(isinstance(value, (str, int)) or (isinstance(value, float) and value.is_integer()) for value in values)
+    return plain and len(set(values)) == len(values)
 
 
 def places_in(geometry: np.ndarray, crs: Any) -> Places:

@@ -12,7 +12,7 @@ from qgis.core import QgsCoordinateReferenceSystem, QgsProcessingException, QgsW
 
 from geosar.data.columns import read_categories
 from geosar.data.places import Places
-from geosar.errors import Cancelled, GeosarError, InputError, collecting
+from geosar.errors import Cancelled, GeosarError, InputError, collecting, listing, warn
 from geosar.neighbours.build import weights
 from geosar.neighbours.rule import Rule
 from geosar.output.report import Reportable, fields_of, write_report
@@ -20,9 +20,9 @@ from geosar.output.summary import reworded
 from geosar.results.result import Result
 from geosar.running.progress import job, stage
 
-from . import reading, shared, styling, writing
+from . import destinations, reading, shared, styling, writing
 from .messages import reword
-from .parameters import Choice, Destination, Field, Parameter, Sink, Source
+from .parameters import Choice, Destination, Field, File, Parameter, Sink, Source
 from .reading import Input
 
 _READ, _WRITE = 0.15, 0.75  # where the progress bar stands when reading ends and when writing starts
@@ -35,12 +35,14 @@ class Run:
         self._notes: list[str] = []
         self._told, self._label, self._written = 0, "", _WRITE
         self._settled = False
+        self._used: set[str] = set()
 
     def perform(self) -> dict[str, Any]:
         try:
             with collecting(quiet=True) as self._notes, job(self._report_progress):
                 self._check_destinations()
                 self.algorithm.execute(self)
+                self._warn_of_unused()
         except Cancelled:
             return {}
         except GeosarError as error:
@@ -57,7 +59,9 @@ class Run:
     # Inputs
 
     def value(self, parameter: Parameter) -> Any:
-        return parameter.read(self.algorithm, self.values, self.context)
+        """Ask only for what will be used: a field that was set, and never asked for, gets a warning."""
+        self._used.add(parameter.name)
+        return self._peek(parameter)
 
     def chosen(self, name: str) -> Any:
         """The value of a choice whose list differs between dialogs."""
@@ -82,27 +86,41 @@ class Run:
         source = self.value(parameter)
         if source is None:
             raise InputError(f"Cannot open the layer given for “{parameter.short_label}”.")
-        picks = {p: self.value(p) for p in self._declared(Field) if only_present or p.parent == parameter.name}
+        picks = {p: self._peek(p) for p in self._declared(Field) if only_present or p.parent == parameter.name}
         names = [name for p, pick in picks.items() for name in (pick if p.several else [pick]) if name]
         names = [name for name in names if not only_present or name in source.fields().names()]
+        files = [self._peek(field) for field in self._declared(File) if field.filter == shared.WEIGHTS_FILE.filter]
+        ids = any(files) and not only_present and not picks.get(shared.ID_FIELD)
         with stage(0, _READ, "Reading the layer"):
-            data = reading.read(source, [*names, *also], self.context, like)
+            data = reading.read(source, [*names, *also], self.context, like, with_ids=ids)
+        self._used.add(shared.CATEGORIES.name)
+        if idle := [name for name in picks.get(shared.CATEGORIES, []) if names.count(name) == 1]:
+            warn(f"“{shared.CATEGORIES.label}” has {listing(idle)}, which was not used: choose it in `x` too.")
         for name in set(picks.get(shared.CATEGORIES, [])) & set(names):
             data.layer.table[name] = read_categories(data.layer.table[name])
         return data
 
     def weights(self, data: Input, **changes: Any) -> Any:
         """The `weights=` that the shared fields describe. A rule is left for the model to apply to its own rows."""
-        return self.weights_from(data, self.chosen(shared.WEIGHTS.name), self.value(shared.WEIGHTS_FILE), **changes)
+        path = self.value(shared.WEIGHTS_FILE)
+        return self.weights_from(data, "given" if path else self.chosen(shared.WEIGHTS.name), path, **changes)
 
     def weights_from(self, data: Input, source: str, path: str | None, **changes: Any) -> Any:
         """From a file or else a source word, with the dialog's other fields of neighbours."""
-        options, source = self.options(*shared.RULE) | changes, "given" if path else source
+        source = "given" if path else source
+        decay = changes["decay"] if "decay" in changes else self.value(shared.DECAY)
         # A dialog keeps what was typed for another choice.
-        options["radius"] = options["radius"] if source == "radius" else None
-        options["scale"] = options["scale"] if options["decay"] in ("exponential", "gaussian") else None
+        applies = {
+            "k": source == "knn" or (source == "auto" and data.layer.places.dimension < 2),
+            "radius": source == "radius",
+            "scale": decay in ("exponential", "gaussian"),
+        }
+        options = self.options(
+            *(f for f in shared.RULE if f.option not in changes and applies.get(str(f.option), True))
+        )
+        options |= {option: value for option, value in changes.items() if applies.get(option, True)}
         if path:
-            return weights(data.layer, Path(path), id=self.value(shared.ID_FIELD), **options)
+            return weights(data.layer, Path(path), **self.options(shared.ID_FIELD, shared.BINARY), **options)
         return Rule(source, **options)
 
     def computing(self) -> Any:
@@ -112,12 +130,8 @@ class Run:
     # Outputs
 
     def target(self, parameter: Sink) -> str:
-        """Where an output is to go; empty if it is skipped. A batch skips one with a definition that has no sink."""
-        value: Any = self.values.get(parameter.name)
-        value = getattr(value, "sink", value)
-        if hasattr(value, "valueAsString"):
-            value = value.valueAsString(self.context.expressionContext())[0]
-        return str(value or "")
+        """Where an output is to go; empty if it is skipped."""
+        return destinations.target(self.values.get(parameter.name), self.context)
 
     def write(
         self,
@@ -187,8 +201,21 @@ class Run:
     def _declared(self, kind: type) -> list[Any]:
         return [parameter for parameter in self.algorithm.PARAMETERS if isinstance(parameter, kind)]
 
+    def _peek(self, parameter: Parameter) -> Any:
+        return parameter.read(self.algorithm, self.values, self.context)
+
+    def _warn_of_unused(self) -> None:
+        for field in self.algorithm.PARAMETERS:
+            definition = self.algorithm.parameterDefinition(field.name)
+            if field.name in self._used or definition.isDestination():
+                continue
+            untouched = {**self.values, field.name: definition.defaultValue()}
+            if self._peek(field) != field.read(self.algorithm, untouched, self.context):
+                warn(f"“{field.short_label}” was set, but was not used: the other choices leave no place for it.")
+
     def _check_destinations(self) -> None:
         """Find a missing folder before the work, and not after it."""
+        destinations.check_distinct(self.algorithm, self.values, self.context)
         for parameter in self._declared(Destination):
             if (path := self.value(parameter)) and not Path(path).parent.is_dir():
                 raise InputError(f"The folder for “{parameter.short_label}” does not exist: {Path(path).parent}")

@@ -65,13 +65,25 @@ STANDARDIZE = Flag(
     "standardize", True, default=True,
 )  # fmt: skip
 WEIGHTS_FILE = File(
-    "WEIGHTS_FILE", "Neighbours from a file", "A GAL or GWT file, which takes the place of the choice of neighbours.",
-    advanced=True, optional=True, filter="Weights (*.gal *.gwt *.GAL *.GWT)",
+    "WEIGHTS_FILE", "Neighbours from a file", "A GAL, GWT, KWT, SWM or CSV file, in place of the choice of neighbours.",
+    advanced=True, optional=True, filter="Weights (*.gal *.gwt *.kwt *.swm *.csv *.GAL *.GWT *.KWT *.SWM *.CSV)",
 )  # fmt: skip
 ID_FIELD = Field(
-    "ID_FIELD", "Id field of the weights file", "If empty, the ids are feature ids or row numbers.", "id", True, True
+    "ID_FIELD",
+    "Id field of the weights file",
+    "If empty, the field that the file names, or what fits the map.",
+    "id",
+    True,
+    True,
 )
-# What `Run.weights` reads besides WEIGHTS, WEIGHTS_FILE and ID_FIELD.
+BINARY = Flag(
+    "BINARY",
+    "Take only the links of the weights file",
+    "Its values are ignored, and all links are equal.",
+    "binary",
+    True,
+)
+# What `Run.weights` reads besides WEIGHTS, WEIGHTS_FILE, ID_FIELD and BINARY.
 RULE: list[Parameter] = [
     K,
     RADIUS,
@@ -98,7 +110,7 @@ RULE: list[Parameter] = [
         choices={"keep": "Keep them, with a warning", "connect": "Link to the nearest feature", "raise": "Stop"},
     ),
 ]
-WEIGHTS_DETAILS: list[Parameter] = [*RULE, WEIGHTS_FILE, ID_FIELD]
+WEIGHTS_DETAILS: list[Parameter] = [*RULE, WEIGHTS_FILE, ID_FIELD, BINARY]
 
 OUTPUT = Sink("OUTPUT", "Predictions")
 RESIDUALS = Sink("RESIDUALS", "Residuals", optional=True)

@@ -118,6 +118,7 @@ class Extremes(Algorithm):
         WEIGHTS,
         *_RULE,
         shared.WEIGHTS_FILE,
+        shared.BINARY,
         BEARING,
         SECOND_FILE,
         OUTPUT,
@@ -197,6 +198,5 @@ def _first_weights(run: Run, data: Input) -> Any:
 
     if run.value(WEIGHTS) != "template" or run.value(shared.WEIGHTS_FILE):
         return run.weights(data)
-    options = run.options(*_RULE)
-    kept = {name: options[name] for name in ("scale", "standardize", "tolerance", "islands")}
-    return replace(TEMPLATE, order=max(options["order"], TEMPLATE.order), **kept)
+    kept = run.options(*(field for field in _RULE if field.option in ("scale", "standardize", "tolerance", "islands")))
+    return replace(TEMPLATE, order=max(run.value(shared.ORDER), TEMPLATE.order), **kept)

@@ -75,7 +75,11 @@ def both_weights(run: Run, data: Input, first: Any) -> Any:
         return first
     if run.chosen(regression.MODEL_TYPE.name) != "sac" or isinstance(first, list):
         raise InputError(f'“{regression.ERROR_NEIGHBOURS.label}” needs `model="sac"`, with one step of dependence.')
-    own = {"k": run.value(regression.ERROR_K), "radius": run.value(regression.ERROR_RADIUS), "order": 1, "decay": None}
+    own: dict[str, Any] = {"order": 1, "decay": None}
+    if not path and source in ("auto", "knn"):
+        own["k"] = run.value(regression.ERROR_K)
+    if not path and source == "radius":
+        own["radius"] = run.value(regression.ERROR_RADIUS)
     return [first, run.weights_from(data, source, path, **own)]
 
 

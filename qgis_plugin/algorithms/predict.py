@@ -54,9 +54,9 @@ class Predict(Algorithm):
                 "This is a model of extremes, which predicts no value. Use the tool for the risk of regions."
             )
         data = run.read(INPUT, also=predictor_columns(model), like=fitted_layer(model).places)
-        options = run.options(LEVEL, regression.METHOD, shared.SEED)
         accepted = inspect.signature(model.predict).parameters
+        options = run.options(*(field for field in (LEVEL, regression.METHOD, shared.SEED) if field.option in accepted))
         with run.computing():
-            frame = model.predict(data.layer, **{name: value for name, value in options.items() if name in accepted})
+            frame = model.predict(data.layer, **options)
         table = frame.iloc[:, data.layer.table.shape[1] :]
         run.write(shared.OUTPUT, table, onto=data, style=styling.sequential("sar_pred", table["sar_pred"]))

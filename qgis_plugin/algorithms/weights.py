@@ -44,6 +44,7 @@ class MakeWeights(Algorithm):
         *(replace(field, advanced=field not in _IN_VIEW) for field in shared.RULE),
         ID_FIELD,
         shared.WEIGHTS_FILE,
+        shared.BINARY,
         OUTPUT,
         FILE,
     ]
