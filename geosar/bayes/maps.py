@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from ..arrays import Array
 from ..data.layer import spread
 from .posterior import Posterior, interval
-from .prediction import count_forecast, scores
+from .predictive import largest_effects, of_draws, scores, steady_moments
 
 
 def map_fields(posterior: Posterior, rng: np.random.Generator) -> dict[str, Array]:
     """Over every row of the layer. Where the response is imputed, the interval is one for the response itself."""
     problem = posterior.problem
-    summarise = _of_measurements if problem.options.gaussian else _of_counts
+    summarise = (
+        _of_measurements if problem.options.gaussian else partial(_of_counts, ceiling=largest_effects(posterior))
+    )
     parts = [summarise(posterior, rows, rng) for rows in posterior.blocks(np.arange(problem.n))]
     fields = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     residuals = np.where(problem.known, problem.y - fields["sar_fit"], np.nan)
@@ -58,13 +62,18 @@ def _of_measurements(posterior: Posterior, rows: Array, rng: np.random.Generator
     }
 
 
-def _of_counts(posterior: Posterior, rows: Array, rng: np.random.Generator) -> dict[str, Array]:
+def _of_counts(posterior: Posterior, rows: Array, rng: np.random.Generator, *, ceiling: Array) -> dict[str, Array]:
     problem, family = posterior.problem, posterior.family
     size, gaps, eta = problem.size[rows], ~problem.known[rows], posterior.eta(rows)
     rates = family.rate(eta)
     rate, ends = rates.mean(axis=1), interval(rates)
     lower, upper = size * ends
-    lower[gaps], upper[gaps] = count_forecast(family, size[gaps], eta[gaps], 0.95, rng)[1:]
+    median = size * np.median(rates, axis=1)
+    if gaps.any():
+        imputed = of_draws(family.draw(size[gaps, None], rates[gaps], rng), 0.95, None, counts=True)
+        lower[gaps], upper[gaps], median[gaps] = imputed["sar_lower"], imputed["sar_upper"], imputed["sar_median"]
+        if problem.options.link == "log":
+            rate[gaps] = _steady_rate(posterior, rows[gaps], ceiling)
     return {
         "sar_fit": size * rate,
         "sar_trend": size * family.rate(posterior.trend(problem.X[rows])).mean(axis=1),
@@ -75,5 +84,13 @@ def _of_counts(posterior: Posterior, rows: Array, rng: np.random.Generator) -> d
         "sar_rr": rate / problem.overall_rate,
         "sar_rr_lo": ends[0] / problem.overall_rate,
         "sar_rr_hi": ends[1] / problem.overall_rate,
+        "sar_median": median,
         "variance": posterior.family_at_mean.variance(size, rate),
     }
+
+
+def _steady_rate(posterior: Posterior, gaps: Array, ceiling: Array) -> Array:
+    X, spatial = posterior.problem.X[gaps], posterior.problem.options.spatial
+    centre, variance = posterior.given_the_others(gaps) if spatial else np.zeros((2, len(gaps), posterior.size))
+    effect = centre - posterior.absorbed(X)
+    return steady_moments(posterior.trend(X), effect, variance + posterior.values.nugget, ceiling)[0]

@@ -15,23 +15,13 @@ from ..gmrf.conditional import TOO_MANY, within_range
 from ..neighbours.attachment import Attachment
 from ..running import memory
 from ..running.progress import advance, stage
-from .families import Family
-from .posterior import Posterior, interval
+from ..running.tasks import generator
+from .kriged import Kriging
+from .posterior import Posterior
+from .predictive import largest_effects, of_draws, scores, steady_moments
 from .problem import sizes
 
-Method = Literal["local", "conditional", "trend"]
-
-
-def scores(size: int, rng: np.random.Generator) -> Array:
-    """Evenly spread standard normals in a random order. All places can share them, as only margins are reported."""
-    return rng.permutation(scipy.special.ndtri((np.arange(size) + 0.5) / size))
-
-
-def count_forecast(family: Family, size: Array, eta: Array, level: float, rng: np.random.Generator) -> Array:
-    """The mean of each row's count, and the ends of its interval."""
-    rates = family.rate(eta)
-    counts = family.draw(size[:, None], rates, rng)
-    return np.vstack([size * rates.mean(axis=1), interval(counts, level, counts=True)])
+Method = Literal["local", "conditional", "trend", "auto"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,35 +36,92 @@ class Forecast:
     new: Design
     method: Method
     rng: np.random.Generator
+    kriging: Kriging
 
     @cached_property
     def attachments(self) -> list[Attachment]:
         """One for each set of weights."""
         problem, places = self.posterior.problem, self.new.layer.places.take(self.new.rows)
-        strict = self.method != "trend" and problem.options.spatial
+        strict = self._way in ("local", "conditional") and problem.options.spatial
         return [Attachment.of(graph, places, strict=strict) for graph in problem.graphs]
 
     @property
     def attachment(self) -> Attachment:
         return self.attachments[0]
 
-    def summarise(self, level: float) -> Array:
-        """The prediction, and the ends of its interval."""
+    def summarise(self, level: float, threshold: float | None) -> dict[str, Array]:
+        """The fields of the prediction."""
         posterior, problem = self.posterior, self.posterior.problem
-        size, normal = sizes(self.new, self.new.rows), scores(posterior.size, self.rng)
+        normal = scores(posterior.size, self.rng)
         with stage(0, 0.7):
             _ = self._joined
         parts = []
         with stage(0.7, 1):
-            for rows in posterior.blocks(np.arange(len(size))):
-                centre, deviation, variance = self._effect(rows)
-                centre += posterior.trend(self.new.X[rows])
-                draws = centre + deviation + np.sqrt(variance) * normal
+            for rows in posterior.blocks(np.arange(len(self.new.rows))):
+                trend, effect = posterior.trend(self.new.X[rows]), self._effect(rows)
+                centre, deviation, variance = effect
+                draws = centre + trend + deviation + np.sqrt(variance) * normal
                 if problem.options.gaussian:
-                    parts.append(np.vstack([centre.mean(axis=1), interval(draws, level)]))
+                    self._krige_measurements(rows, normal, mean := (centre + trend).mean(axis=1), draws)
+                    parts.append({"sar_pred": mean, **of_draws(draws, level, threshold, counts=False)})
                 else:
-                    parts.append(count_forecast(posterior.family, size[rows], draws, level, self.rng))
-        return np.hstack(parts)
+                    size, rates = self._sizes[rows], posterior.family.rate(draws)
+                    figures = of_draws(self._draw_counts(size, rates), level, threshold, counts=True)
+                    parts.append(
+                        {"sar_pred": size * rates.mean(axis=1), **figures, **self._steady(size, trend, effect)}
+                    )
+        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+    @cached_property
+    def _way(self) -> Literal["local", "conditional", "trend", "kriged"]:
+        """What "auto" comes to. No way for points links the new ones to each other."""
+        problem = self.posterior.problem
+        if self.method != "auto":
+            return self.method
+        places = problem.weights.places
+        if not (problem.options.spatial and places.present.all()):
+            return "conditional"
+        return "kriged" if places.dimension == 0 else "local" if self.new.layer.places.dimension == 0 else "conditional"
+
+    def _krige_measurements(self, rows: Array, normal: Array, mean: Array, draws: Array) -> None:
+        """Writes the mean and the draws of the new places among these."""
+        if self._way == "kriged" and (fresh := self.attachment.same_as[rows] < 0).any():
+            kriged = self.kriging.measurement(self.new, rows[fresh])
+            errors = scipy.special.stdtrit(kriged.df, scipy.special.ndtr(normal))
+            mean[fresh], draws[fresh] = kriged.mean, kriged.mean[:, None] + np.outer(kriged.scale, errors)
+
+    def _draw_counts(self, size: Array, rates: Array) -> Array:
+        """Under "auto" each place has the same random numbers, and so does not depend on the others asked for."""
+        family = self.posterior.family
+        if self.method != "auto":
+            return family.draw(size[:, None], rates, self.rng)
+        return np.array([family.draw(own, rate, generator(self._seed)) for own, rate in zip(size[:, None], rates)])
+
+    def _steady(self, size: Array, trend: Array, effect: Array) -> dict[str, Array]:
+        """Under "auto" and the log link: a mean and a standard deviation that vary little between runs."""
+        posterior, (centre, deviation, variance) = self.posterior, effect
+        if self.method != "auto" or posterior.problem.options.link != "log":
+            return {}
+        if deviation.any():
+            sigma2 = posterior.values.sigma2
+            variance = variance + np.outer((np.square(deviation) / sigma2).mean(axis=1), sigma2)
+        rate, spread = steady_moments(trend, centre, variance, self._ceiling)
+        # The variance given the rate is quadratic in it, so its mean is that at two points.
+        given = np.mean([posterior.family_at_mean.variance(size, rate + s * np.sqrt(spread)) for s in (-1, 1)], axis=0)
+        return {"sar_pred": size * rate, "sar_se": np.sqrt(given + np.square(size) * spread)}
+
+    @cached_property
+    def _sizes(self) -> Array:
+        return sizes(self.new, self.new.rows)
+
+    @cached_property
+    def _seed(self) -> int:
+        return int(self.rng.integers(2**31))
+
+    @cached_property
+    def _ceiling(self) -> Array:
+        with stage(0, 0):
+            return largest_effects(self.posterior)
 
     def _effect(self, rows: Array) -> Array:
         """At each kept draw, all that is added to the trend: its centre, a drawn deviation from that, and the
@@ -83,13 +130,15 @@ class Forecast:
         centre, deviation, variance = parts = np.zeros((3, len(rows), posterior.size))
         same_as, informed = self.attachment.same_as[rows], np.zeros(len(rows), dtype=bool)
         own = (same_as >= 0) & ~(problem.options.direct & problem.known[same_as]) & (self.method != "trend")
+        if self.method == "auto" and not problem.options.gaussian:
+            own &= problem.known[same_as]  # a gap's own draws are noisier than its distribution given the others
         if self.method != "trend" and problem.options.spatial:
             links = [attachment.links[rows, :] for attachment in self.attachments]
             informed = (same_as >= 0) | (sum(map(row_counts, links)) > 0)
             centre[:], variance[:] = posterior.from_neighbours(links, self._variances[rows])
-            if self.method == "conditional":
-                measured = (same_as >= 0) & ~own
-                centre[measured], variance[measured] = posterior.given_the_others(same_as[measured])
+            if self.method in ("conditional", "auto"):
+                modelled = (same_as >= 0) & ~own
+                centre[modelled], variance[modelled] = posterior.given_the_others(same_as[modelled])
                 position, means, deviations = self._joined
                 linked = position[rows] >= 0
                 at = position[rows[linked]]
@@ -97,6 +146,9 @@ class Forecast:
                 informed |= linked
             centre[own], variance[own] = posterior.field[same_as[own]], 0
             centre -= posterior.absorbed(self.new.X[rows])
+        if self._way == "kriged" and not problem.options.gaussian and (fresh := same_as < 0).any():
+            centre[fresh], variance[fresh] = self.kriging.effect(self.new.layer.places.take(self.new.rows[rows[fresh]]))
+            informed |= fresh
         if problem.options.has_field and not informed.all():
             centre[~informed], variance[~informed] = 0, np.outer(self._variances[rows[~informed]], self._spread)
         variance += values.nugget
@@ -126,7 +178,7 @@ class Forecast:
         deviation from it. The first array gives each place's row in those, or −1 if no path leads to it."""
         posterior, problem, values = self.posterior, self.posterior.problem, self.posterior.values
         fresh, position = np.flatnonzero(self.attachment.same_as < 0), np.full(len(self.attachment.same_as), -1)
-        if not (self.method == "conditional" and problem.options.spatial and len(fresh)):
+        if not (self._way == "conditional" and problem.options.spatial and len(fresh)):
             return position, np.empty((0, posterior.size)), np.empty((0, posterior.size))
         memory.require(16.0 * len(fresh) * posterior.size, f"Predicting {len(fresh):,} linked places", TOO_MANY)
         attached = [attachment.take(fresh) for attachment in self.attachments]

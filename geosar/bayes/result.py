@@ -15,7 +15,9 @@ from ..diagnostics.autocorrelation import Autocorrelation, global_test
 from ..errors import GeosarError, InputError, check_integer, check_number, check_word, collecting
 from ..neighbours.weights import Weights
 from ..output.summary import Summary, p_clause
-from ..results.result import draws_table, prediction_fields
+from ..results.cautions import warn_if_crowded, warn_if_negative
+from ..results.predictions import check_question, no_predictions, predicted_fields
+from ..results.result import draws_table
 from ..results.scenario import Changes, ExplanatoryResult, Outcome
 from ..running import memory
 from ..running.progress import Progress, job, stage
@@ -23,6 +25,7 @@ from ..running.tasks import Seed, generator
 from . import plots, scenario, wording
 from .convergence import diagnose
 from .criteria import Criteria
+from .kriged import Kriging
 from .maps import exceedance, map_fields
 from .posterior import Posterior
 from .prediction import Forecast, Method, replicate
@@ -113,12 +116,19 @@ class BayesResult(ExplanatoryResult):
         `sar_fit` is the posterior mean, between `sar_lower` and `sar_upper` (95%), and `sar_effect` is the spatial
         effect. Counts and proportions also get their `sar_rate`; its ratio to the overall rate, the relative risk
         `sar_rr`, between `sar_rr_lo` and `sar_rr_hi`; and `sar_exceed`, the probability that the relative risk is
-        above `threshold`.
+        above `threshold`. Their `sar_median` is that of the expected count or, at a gap, of the count itself.
         """
         return self._layer.with_fields(self._fields(threshold))
 
     def predict(
-        self, new: Any, *, level: float = 0.95, method: Method = "local", seed: Seed = None, progress: Progress = None
+        self,
+        new: Any,
+        *,
+        level: float = 0.95,
+        method: Method = "auto",
+        threshold: float | None = None,
+        seed: Seed = None,
+        progress: Progress = None,
     ) -> pd.DataFrame:
         """Predict the response at new places, with posterior predictive intervals.
 
@@ -129,27 +139,35 @@ class BayesResult(ExplanatoryResult):
         level
             The share of true values that the intervals should hold.
         method
-            "local" takes the spatial effect from the fitted neighbours; "conditional" links old and new places in
-            one graph; "trend" uses the predictors alone.
+            "auto" links new polygons in one graph with the fitted ones, and in a layer of points kriges the spatial
+            effect, which fades with distance. "local" takes it from the fitted neighbours; "conditional" links old
+            and new places in one graph; "trend" uses the predictors alone.
+        threshold
+            Adds `sar_exceed`, the probability that the response itself is above this.
         seed
             By default, one that the fit drew, so that a model always gives the same prediction.
 
         Returns
         -------
         GeoDataFrame
-            `new` with `sar_pred`, `sar_lower`, `sar_upper` and `sar_far`, which marks places far from every fitted one.
+            `new` with `sar_pred`, `sar_lower`, `sar_upper`, the standard deviation `sar_se`, and `sar_far`, which
+            marks places far from every fitted one. Counts and proportions also get their `sar_median`.
         """
-        check_number("level", level, 0, 1)
+        check_question(level, threshold)
         check_word("method", method, get_args(Method))
         layer, rng = Layer.of(new), generator(self._seed if seed is None else seed)
         with job(progress), stage(0, 1, "Predicting"):
-            design = self._posterior.problem.design.at(layer)
+            problem = self._posterior.problem
+            design, gaussian = problem.design.at(layer), problem.options.gaussian
             if not len(design.rows):
-                return layer.with_fields(prediction_fields(design, *np.empty((4, 0))))
-            forecast = Forecast(self._posterior, design, method, rng)
-            prediction, lower, upper = forecast.summarise(level)
+                return layer.with_fields(no_predictions(design, threshold, *([] if gaussian else ["sar_median"])))
+            if problem.options.spatial:
+                warn_if_crowded(problem.design, design, method)
+            forecast = Forecast(self._posterior, design, method, rng, self._kriging)
+            figures = forecast.summarise(level, threshold)
+            warn_if_negative(problem.design, design, figures["sar_pred"], figures["sar_lower"], boxcox=False)
             forecast.attachment.warn_if_far(design.labels)
-            return layer.with_fields(prediction_fields(design, prediction, lower, upper, forecast.attachment.far))
+            return layer.with_fields(predicted_fields(design, figures, forecast.attachment.far))
 
     def simulate(self, n: int = 1, *, seed: Seed = None) -> pd.DataFrame:
         """Draw responses from the posterior predictive law.
@@ -204,6 +222,10 @@ class BayesResult(ExplanatoryResult):
 
     def _outcome(self, changes: Changes, level: float) -> Outcome:
         return scenario.outcome(self._posterior, changes, level)
+
+    @cached_property
+    def _kriging(self) -> Kriging:
+        return Kriging(self._posterior)
 
     @cached_property
     def _diagnostics(self) -> pd.DataFrame:

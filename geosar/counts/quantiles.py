@@ -32,6 +32,18 @@ def interval(cells: Cells, level: float) -> tuple[Array, Array]:
     return bounds[0], bounds[1]
 
 
+def above(cells: Cells, counts: Array) -> Array:
+    """P(Y > count). A count may be negative or infinite."""
+    mean, variance = cells.moments()
+    chances = (counts < 0).astype(float)
+    asked = np.flatnonzero((counts >= 0) & (counts < np.minimum(mean + 1000 * (np.sqrt(variance) + 1), _LONGEST)))
+    cells, counts = cells.take(asked), counts[asked].astype(np.int64)
+    for batch, start, cdf in _distributions(cells, _least_innovation(cells), counts) if len(asked) else ():
+        padded = np.vstack([np.zeros(len(batch)), cdf])
+        chances[asked[batch]] = 1 - padded[np.maximum(counts[batch] - start + 1, 0), np.arange(len(batch))]
+    return np.clip(chances, 0, 1)
+
+
 def quantile_residuals(cells: Cells, counts: Array, uniforms: Array) -> Array:
     """Φ⁻¹ of a point between P(Y < count) and P(Y ≤ count): standard normal if the model holds."""
     shares = np.empty(len(counts))

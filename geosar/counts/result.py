@@ -12,11 +12,12 @@ import scipy
 
 from ..arrays import Array
 from ..data.layer import Layer, spread
-from ..errors import check_integer, check_number, check_word, warn
+from ..errors import check_integer, check_number, check_word, collecting, warn
 from ..neighbours.weights import Weights
 from ..output.figures import draw_map, draw_moran_scatter, draw_qq, new_figure
 from ..output.summary import Summary
-from ..results.result import draws_table, prediction_fields
+from ..results.predictions import check_question, no_predictions, predicted_fields
+from ..results.result import draws_table
 from ..results.scenario import Changes, ExplanatoryResult, Outcome, warn_if_changed
 from ..running import memory
 from ..running.progress import Progress, job, stage
@@ -93,7 +94,14 @@ class CountResult(ExplanatoryResult):
         return float(np.log(self.nobs)) * self._penalty - 2 * self._loglik
 
     def predict(
-        self, new: Any, *, level: float = 0.95, method: Method = "local", seed: Seed = None, progress: Progress = None
+        self,
+        new: Any,
+        *,
+        level: float = 0.95,
+        method: Method = "auto",
+        threshold: float | None = None,
+        seed: Seed = None,
+        progress: Progress = None,
     ) -> pd.DataFrame:
         """Predict counts, with intervals.
 
@@ -107,17 +115,20 @@ class CountResult(ExplanatoryResult):
             The least share of true counts that the intervals should hold, their ends included.
         method
             "local" uses the fitted counts of a place's parents; "conditional" also uses those of the cells whose
-            parent it is, which fills single gaps best; "trend" uses the predictors alone.
+            parent it is; "trend" uses the predictors alone. "auto" is "conditional", widened by the uncertainty of
+            the estimates.
+        threshold
+            Adds `sar_exceed`, the chance that the count is above this.
         seed
             Where a parent's count is unknown, the interval is simulated. By default, with the fit's own seed.
 
         Returns
         -------
         GeoDataFrame
-            `new` with the mean `sar_pred`, the whole numbers `sar_lower` and `sar_upper`, and `sar_far`, which marks
-            places far from every fitted one.
+            `new` with the mean `sar_pred`, the whole numbers `sar_lower` and `sar_upper`, the standard deviation
+            `sar_se`, and `sar_far`, which marks places far from every fitted one.
         """
-        check_number("level", level, 0, 1)
+        check_question(level, threshold)
         check_word("method", method, get_args(Method))
         layer, rng = Layer.of(new), self._generator(seed)
         with job(progress), stage(0, 1, "Predicting"):
@@ -125,8 +136,12 @@ class CountResult(ExplanatoryResult):
             if self._fitted.thinning.any():
                 for fitted, given in zip(self._problem.predictors.designs, at.designs):
                     warn_if_changed(fitted, given)
-            figures = prediction.predict(self._fitted, at, method, level, rng) if len(at.rows) else np.empty((4, 0))
-            return layer.with_fields(prediction_fields(replace(at.design, rows=at.rows), *figures))
+            placed = replace(at.design, rows=at.rows)
+            if not len(at.rows):
+                return layer.with_fields(no_predictions(placed, threshold))
+            estimate = self._estimate if method == "auto" else None
+            figures = prediction.predict(self._fitted, estimate, at, method, level, threshold, rng)
+            return layer.with_fields(predicted_fields(placed, figures, prediction.far_places(self._fitted, at)))
 
     def simulate(self, n: int = 1, *, seed: Seed = None, progress: Progress = None) -> pd.DataFrame:
         """Draw counts from the fitted model.
@@ -247,9 +262,11 @@ class CountResult(ExplanatoryResult):
         size, gaps = len(process.eta), problem.predictors.unobserved
         fit, lower, upper = figures = spread(np.column_stack([checks.means, *checks.interval]), problem.rows, n).T
         if len(gaps):
-            with aside():
-                known, targets = self._fitted.known(size), np.arange(size - len(gaps), size)
-                figures[:, gaps] = prediction.forecast(process, known, targets, LEVEL, self._generator(None))
+            with aside(), collecting(quiet=True):
+                filled = prediction.predict(
+                    self._fitted, self._estimate, None, "auto", LEVEL, None, self._generator(None)
+                )
+            figures[:, gaps] = filled["sar_pred"], filled["sar_lower"], filled["sar_upper"]
         fields = {
             "sar_fit": fit,
             "sar_trend": spread(process.means(np.full(size, np.nan)), self._modelled_rows, n),

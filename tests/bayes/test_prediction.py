@@ -58,7 +58,7 @@ def test_held_out_places_are_covered_and_neighbours_help(formula, options):
 
 def test_fitted_places_keep_their_own_effect(poisson, gaussian, nc):
     assert_allclose(poisson.predict(nc.assign(BIR74=2 * nc.BIR74)).sar_pred, 2 * poisson.to_frame().sar_fit)
-    assert_allclose(gaussian.predict(nc).sar_pred, gaussian.to_frame().sar_fit)
+    assert_allclose(gaussian.predict(nc, method="local").sar_pred, gaussian.to_frame().sar_fit)
     given_others = gaussian.predict(nc, method="conditional")
     assert 0.9 < nc.rate.between(given_others.sar_lower, given_others.sar_upper).mean() < 1
 

@@ -99,7 +99,7 @@ def test_the_autocorrelation_and_its_envelope():
 def test_prediction_at_fitted_cells_is_their_fit_in_any_crs(cells):
     fit = cells.sar.fit_counts("y ~ x", innovation="negbin")
     new = cells.drop(columns="y").iloc[::-1].to_crs(4326)
-    table, predicted = fit.to_frame(), fit.predict(new).sort_index()
+    table, predicted = fit.to_frame(), fit.predict(new, method="local").sort_index()
     inner = table["sar_fit"].notna()
     assert_allclose(predicted[FORECAST][inner], table[["sar_fit", "sar_lower", "sar_upper"]][inner])
     assert predicted[FORECAST].notna().all(axis=None)
@@ -112,7 +112,7 @@ def test_prediction_two_rows_out_mixes_over_the_unknown_parent():
     layer = simulated(14, (0.6, 0, 0), lam=4)
     fit = layer.iloc[:-28].sar.fit_counts("y ~ 1", directions="vertical")
     alpha, lam, last = fit.spatial.iloc[0], np.exp(fit.params.iloc[0]), square(layer)[-3]
-    predicted = fit.predict(layer.iloc[-28:], level=0.8, seed=0)[FORECAST].to_numpy()
+    predicted = fit.predict(layer.iloc[-28:], level=0.8, method="local", seed=0)[FORECAST].to_numpy()
     one = [figures_of(plain.pmf("poisson", [n], [alpha], lam, None), 0.8) for n in last]
     two = np.array([figures_of(plain.pmf("poisson", [n], [alpha**2], lam * (1 + alpha), None), 0.8) for n in last])
     assert_allclose(predicted[:14], one)
@@ -125,7 +125,7 @@ def test_a_gap_is_filled_from_its_parents_and_then_its_children(cells):
     fit = cells.assign(y=cells["y"].mask(cells.index == 100)).sar.fit_counts("y ~ x", innovation="negbin")
     counts, x, (i, j) = square(cells).copy(), square(cells, "x"), divmod(100, 16)
     p = law_at(fit, parents_of(counts, i, j), x[i, j])
-    assert_allclose(fit.to_frame().loc[100, ["sar_fit", "sar_lower", "sar_upper"]].astype(float), figures_of(p))
+    assert_allclose(fit.predict(cells.loc[[100]], method="local")[FORECAST].loc[100], figures_of(p))
     p = p[:70]
     for counts[i, j] in range(70):
         for child in ((i + 1, j), (i, j + 1), (i + 1, j + 1)):
@@ -139,7 +139,7 @@ def test_odd_new_places_are_flagged(cells):
     fit = cells.sar.fit_counts("y ~ x")
     new = frame([shapely.Point(5.2, -5.9), shapely.Point(900, 900), None, shapely.Point(3, -3.5)], x=[0, 0, 0, 500])
     with pytest.warns(geosar.GeosarWarning) as caught:
-        predicted = fit.predict(new)
+        predicted = fit.predict(new, method="local")
     assert predicted["sar_pred"][0] == pytest.approx(figures_of(law_at(fit, parents_of(square(cells), 5, 5)))[0])
     assert list(predicted["sar_far"]) == [False, True, False, False]
     assert list(predicted["sar_pred"].notna()) == [True, True, False, False]
