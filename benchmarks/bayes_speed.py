@@ -24,7 +24,7 @@ import pandas as pd
 from measure import markdown, timed
 
 import geosar
-from geosar.bayes.convergence import bulk_ess
+from geosar.diagnostics.convergence import bulk_ess
 
 HERE = Path(__file__).parent
 TURNOUT = "log(pc_turnout) ~ log(pc_college) + log(pc_homeownership) + log(pc_income)"

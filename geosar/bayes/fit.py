@@ -11,6 +11,7 @@ import numpy as np
 from ..data.design import Design, Missing, make_design
 from ..data.formula import Columns, read_formula
 from ..data.layer import Layer, LayerLike
+from ..diagnostics.convergence import diagnose
 from ..errors import InputError, check_integer, check_word, warn
 from ..gmrf.field import averaging, check_distinct, check_intrinsic
 from ..gmrf.variances import variance_source
@@ -24,7 +25,6 @@ from ..running.tasks import Seed, spawn
 from ..running.threads import single_threaded_blas
 from . import wording
 from .chain import Plan
-from .convergence import diagnose
 from .effect import count_nodes, range_limits
 from .options import LINKS, FamilyName, Link, Model, Options
 from .posterior import Posterior

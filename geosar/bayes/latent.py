@@ -18,11 +18,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
+from ..diagnostics.convergence import bulk_ess, tail_ess
 from ..running import memory
 from ..running.progress import advance, stage
 from .approximation import Approximation, Effects, Readings, Setting
 from .chain import Chain, Plan
-from .convergence import bulk_ess, tail_ess
 from .coordinates import Coordinates
 from .problem import Problem
 from .proposal import Proposal

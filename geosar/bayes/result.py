@@ -12,6 +12,7 @@ import pandas as pd
 from ..arrays import Array
 from ..data.layer import Layer
 from ..diagnostics.autocorrelation import Autocorrelation, global_test
+from ..diagnostics.convergence import diagnose
 from ..errors import GeosarError, InputError, check_integer, check_number, check_word, collecting
 from ..neighbours.weights import Weights
 from ..output.summary import Summary, p_clause
@@ -23,7 +24,6 @@ from ..running import memory
 from ..running.progress import Progress, job, stage
 from ..running.tasks import Seed, generator
 from . import plots, scenario, wording
-from .convergence import diagnose
 from .criteria import Criteria
 from .kriged import Kriging
 from .maps import exceedance, map_fields

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from ..diagnostics.convergence import LEAST_ESS, MOST_R_HAT
 from ..errors import count, listing
 from ..gmrf.variances import describe_variances
 from ..results.result import rows_used
-from .convergence import LEAST_ESS, MOST_R_HAT
 from .criteria import Criteria
 from .options import Options
 from .posterior import Posterior

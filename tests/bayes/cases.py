@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import geosar
-from geosar.bayes.convergence import mean_error
+from geosar.diagnostics.convergence import mean_error
 from tests.layers import frame, grid
 
 QUICK = {"draws": 40, "chains": 2, "seed": 1}

@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 
 import geosar
 from geosar.arrays import csr, identity
-from geosar.bayes import convergence
 from geosar.bayes.families import BY_LINK
+from geosar.diagnostics import convergence
 from geosar.linalg import cholesky
 from geosar.linalg.interpolation import interpolated
 from tests.layers import grid, points
