@@ -1,6 +1,7 @@
-"""Regional risks against held-out years of real records, and against a known truth beyond the record.
+"""Risks and return levels against held-out years and stations of real records, and against a known truth.
 
 python benchmarks/extremes_risk.py records FOLDER [--margins rank]
+python benchmarks/extremes_risk.py levels FOLDER
 python benchmarks/extremes_risk.py simulation [--repeats 100]
 
 FOLDER has the records named in RECORDS: wide tables of days, and tables of stations with id, lon and lat.
@@ -85,7 +86,31 @@ def records(options: argparse.Namespace) -> None:
     ratios = (sums.predicted / sums.observed).map("{:.2f}".format).replace("nan", "–")
     cells = ratios.groupby(level=[0, 1, 2]).agg(" / ".join).unstack()[list(RECORDS)].loc[list(QUESTIONS)]
     print(f"Predicted over observed events: default / counting / model\n\n{markdown(cells.reset_index())}\n")
-    print("Cases with a chance of zero, in which the event then happened:", dict(table.groupby("method").missed.sum()))
+    print(
+        "Cases with a chance of zero, in which the event then happened:", table.groupby("method").missed.sum().to_dict()
+    )
+
+
+def left_out(stations: geopandas.GeoDataFrame, days: pd.DataFrame) -> Iterator[dict[str, Any]]:
+    """Each station's own return level, beside that of the nearest, and that from a fit to all the others."""
+    fields = stations.sar.fit_extremes(days, margins="gpd").to_frame()
+    for station, nearest in zip(stations.index, distances(stations).argsort(axis=1)[:, 1]):
+        fit = stations.drop(station).sar.fit_extremes(days.drop(columns=station), rho=0)
+        for years in (10, 100):
+            own, found = fields[f"sar_rl{years}y"], fit.predict(stations.loc[[station]], return_years=years).iloc[0]
+            errors = {"surface": found.sar_pred - own[station], "nearest station": own.iloc[nearest] - own[station]}
+            held = found.sar_lower <= own[station] <= found.sar_upper
+            yield {"years": years, "level": own[station], **errors, "held": held}
+
+
+def levels(options: argparse.Namespace) -> None:
+    rows = []
+    for name in RECORDS:
+        for years, table in pd.DataFrame(left_out(*read_record(options.folder, name))).groupby("years"):
+            errors = {f"RMSE, {way}": np.sqrt(np.square(table[way]).mean()) for way in ("surface", "nearest station")}
+            case = {"record": name, "years": years, "mean level": table.level.mean()}
+            rows.append({**case, **errors, "in the interval": f"{table.held.sum()} of {len(table)}"})
+    print(markdown(pd.DataFrame(rows)))
 
 
 def processes(cells: geopandas.GeoDataFrame) -> dict[str, Callable[[int, np.random.Generator], np.ndarray]]:
@@ -111,12 +136,12 @@ def simulation(options: argparse.Namespace) -> None:
     rng, rows = np.random.default_rng(1), []
     for name, draw in processes(cells).items():
         long = np.vstack([draw(TRUTH_TIMES // 20, rng)[:, PLUS] for _ in range(20)])
-        levels = {chance: float(np.quantile(long, 1 - chance)) for chance in CHANCES}
-        truths = {(c, s): happened(long, levels[c], s).mean() for s in ("any", "all", "mean") for c in CHANCES}
+        thresholds = {chance: float(np.quantile(long, 1 - chance)) for chance in CHANCES}
+        truths = {(c, s): happened(long, thresholds[c], s).mean() for s in ("any", "all", "mean") for c in CHANCES}
         for _ in range(options.repeats):
             fit = cells.sar.fit_extremes(draw(TIMES, rng), margins=options.margins, bootstrap=200, seed=rng)
             for (chance, sites), truth in truths.items():
-                default, model = (fit.risk(PLUS, levels[chance], sites=sites, method=m) for m in ("auto", "model"))
+                default, model = (fit.risk(PLUS, thresholds[chance], sites=sites, method=m) for m in ("auto", "model"))
                 estimates = {"default": default.probability, "counting": default.empirical, "model": model.probability}
                 close = {method: 1 / 3 < estimate / truth < 3 for method, estimate in estimates.items()}
                 case = {"fields": name, "sites": sites, "events in a record": float(f"{truth * TIMES:.2g}")}
@@ -129,7 +154,7 @@ def simulation(options: argparse.Namespace) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (records, simulation)}
+    parts = {part.__name__: part for part in (records, levels, simulation)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("part", choices=parts)
     parser.add_argument("folder", nargs="?", type=Path)

@@ -11,15 +11,13 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Array
-from ..data.columns import label_of
-from ..data.layer import Layer, spread
+from ..data.layer import Layer, LayerLike, spread
 from ..errors import InputError, check_number, check_word
 from ..neighbours.graph import Graph
 from ..neighbours.weights import Weights
-from ..output.figures import new_figure
 from ..output.summary import Summary
 from ..results.result import Result, draws_table
-from ..running.progress import Progress, job
+from ..running.progress import Progress, job, stage
 from ..running.tasks import Seed, generator
 from . import plots, wording
 from .assess import Assessor, Method
@@ -27,19 +25,18 @@ from .bias import corrected
 from .calibration import Calibrator
 from .estimate import Estimate, Options
 from .model import Model
-from .parameters import parameter, replicates_of
+from .parameters import replicates_of
+from .periods import chosen_chance, standard_chances
+from .prediction import return_levels
 from .question import Question, Sites
 from .record import Record
-from .regions import labelled_rows
 from .risk import Risk
 from .simulate import PILOT, in_data_units, require_draws
+from .tail_surfaces import TailSurfaces
 from .tpdm import matrix_of, pairs_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_RETURN_TIMES = {"sar_rl100": 100, "sar_rl1k": 1000, "sar_rl10k": 10_000}
-_RETURN_YEARS = {"sar_rl10y": 10, "sar_rl50y": 50, "sar_rl100y": 100}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -129,6 +126,47 @@ class ExtremesResult(Result):
             risk = self._assessor.assess(question, method, level, generator(seed))
             return replace(risk, _notes=tuple(notes))
 
+    def predict(
+        self,
+        new: LayerLike,
+        *,
+        return_years: float | None = None,
+        return_period: float | None = None,
+        level: float = 0.95,
+        threshold: float | None = None,
+        progress: Progress = None,
+    ) -> pd.DataFrame:
+        """Return levels where there is no gauge, from the sites' tails smoothed over the map.
+
+        Parameters
+        ----------
+        new
+            A GeoDataFrame in any CRS. A polygon stands for a gauge at its centre.
+        return_years, return_period
+            How rare the level is, in years or in times. By default it is 100 years or, where the length of a year is
+            not known, 1,000 times.
+        level
+            The share of true return levels that the intervals should hold.
+        threshold
+            A value in the data's units, such as what a structure was built for.
+
+        Returns
+        -------
+        GeoDataFrame
+            `new` with that return level, `sar_pred`, and its `sar_se`, `sar_lower` and `sar_upper`; with a threshold,
+            the chance `sar_exceed` that the level is above it; the other return levels, named as in `to_frame`; and
+            `sar_far`, which marks places far from every site.
+        """
+        check_number("level", level, 0, 1)
+        if threshold is not None:
+            check_number("threshold", threshold)
+        layer, chance = Layer.of(new), chosen_chance(return_years, return_period, self._record.per_year)
+        with job(progress):
+            with stage(0, 0.5):
+                surfaces = self._tail_surfaces
+            with stage(0.5, 1, "Predicting"):
+                return layer.with_fields(return_levels(surfaces, self._record, layer, chance, level, threshold))
+
     def simulate(
         self, n: int = 1, *, seed: Seed = None, common_scale: bool = True, units: Literal["model", "data"] = "model"
     ) -> pd.DataFrame:
@@ -164,20 +202,8 @@ class ExtremesResult(Result):
     def plot(self, site: Hashable = None) -> Figure:
         """Tail dependence by distance, ρ against the quantile, and maps of the estimated and the fitted dependence
         on one `site`, which by default is the most central."""
-        record, found, column = self._record, self._estimate, self._column(site)
-        figure = new_figure(10, 7.5)
-        (by_distance, by_quantile), maps = figure.subplots(2, 2)
-        bias = found.bias if self._options.bias_correct else None
-        places = record.layer.places
-        plots.draw_by_distance(by_distance, places.take(record.rows), pairs_of(found.raw), bias, self._fitted)
-        drawn = found.replicates.rho if found.replicates else None
-        strength = parameter("ρ" if found.mix is None else "Strength of all sets", "spatial", found.rho, drawn)
-        plots.draw_by_quantile(by_quantile, found.sweep, self._options.quantile, strength, self._model.bound)
-        for ax, kind, pairs in zip(maps, ("Estimated", "Fitted"), (self._target, self._fitted)):
-            dependence = spread(matrix_of(pairs, 1.0)[column], record.rows, len(places))
-            title = f"{kind} tail dependence on site {label_of(record.labels[column])}"
-            plots.draw_dependence(ax, places, dependence, record.rows[column], title)
-        return figure
+        pairs = self._target, self._fitted
+        return plots.figure(self._record, self._options, self._estimate, self._model.bound, pairs, site)
 
     @property
     def _layer(self) -> Layer:
@@ -199,6 +225,10 @@ class ExtremesResult(Result):
         return Assessor(record, self._model, self._options, self._estimate, calibrator)
 
     @cached_property
+    def _tail_surfaces(self) -> TailSurfaces:
+        return TailSurfaces.fit(self._record, self._estimate.margins, self._options.tail_quantile)
+
+    @cached_property
     def _target(self) -> Array:
         return corrected(pairs_of(self._estimate.raw), self._estimate.bias)
 
@@ -210,21 +240,10 @@ class ExtremesResult(Result):
         labels = self._layer.index[self._record.rows]
         return pd.DataFrame(matrix, labels, labels)
 
-    def _column(self, site: Hashable) -> int:
-        rows = self._record.rows
-        if site is None:
-            points = self._layer.places.take(rows).points
-            return int(np.square(points - points.mean(axis=0)).sum(axis=1).argmin())
-        (row,) = labelled_rows([site], self._record)
-        if row not in rows:
-            raise InputError(f"Site {site!r} was left out of the fit. Choose another `site`.")
-        return int(np.searchsorted(rows, row))
-
     def _fields(self) -> dict[str, Array]:
         record, margins = self._record, self._estimate.margins
-        periods = {name: years * record.per_year for name, years in _RETURN_YEARS.items()} if record.per_year else {}
-        periods |= _RETURN_TIMES
-        chances = np.array([1 / period if period > 1 else np.nan for period in periods.values()])
+        periods = standard_chances(record.per_year)
+        chances = np.array(list(periods.values()))
         levels = np.array([margins.level(site, column, chances) for site, column in enumerate(record.values.T)])
         squares = pd.DataFrame(matrix_of(np.square(self._target - self._fitted), np.nan))
         fields = dict(zip(periods, levels.T))
