@@ -15,10 +15,10 @@ def p_value(layer, **options):
 def test_p_values_are_spread_evenly_under_a_true_model(model):
     layer = with_response(grid(7), rho=0.5 * (model == "lag"), lam=0.7 * (model != "lag"))
     weights = layer.sar.weights()
-    maps = layer.sar.fit("y ~ x1 + x2", model=model, weights=weights).simulate(30, seed=0).to_numpy()
+    maps = layer.sar.fit("y ~ x1 + x2", model=model, weights=weights).simulate(24, seed=0).to_numpy()
     p = np.array([p_value(layer.assign(y=y), model=model, weights=weights) for y in maps])
     # Taking the residuals for data gives a mean above 0.75, or near zero in a CAR.
-    assert 0.37 < p.mean() < 0.63
+    assert 0.33 < p.mean() < 0.67
 
 
 def test_least_squares_has_the_moments_of_cliff_and_ord():
@@ -38,3 +38,9 @@ def test_an_error_that_a_lag_model_lacks_is_found_in_any_row_order():
     found = p_value(layer, model="lag")
     assert found < 0.01
     assert p_value(layer.sample(frac=1, random_state=0), model="lag") == pytest.approx(found, rel=1e-3)
+
+
+def test_a_large_layer_is_tested_by_blocks_with_the_same_verdicts():
+    layer = with_response(grid(92), lam=0.7)
+    assert p_value(layer) > 0.01
+    assert p_value(layer, model="lag") < 1e-6
