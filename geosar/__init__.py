@@ -30,6 +30,8 @@ if _typing.TYPE_CHECKING:
     from .gmrf.forms import Autoregression
     from .neighbours.build import weights
     from .neighbours.weights import Weights
+    from .network.fit import fit_network
+    from .network.result import NetworkResult
     from .observations.grids import grid_cells
     from .panel.fit import fit_panel
     from .panel.result import PanelResult
@@ -51,6 +53,7 @@ _HOMES = {
     "HalfNormal": "bayes.priors",
     "InverseGamma": "bayes.priors",
     "LocalMoran": "diagnostics.local",
+    "NetworkResult": "network.result",
     "PanelResult": "panel.result",
     "Priors": "bayes.priors",
     "RegressionResult": "regression.result",
@@ -65,6 +68,7 @@ _HOMES = {
     "fit_bayes": "bayes.fit",
     "fit_counts": "counts.fit",
     "fit_extremes": "extremes.fit",
+    "fit_network": "network.fit",
     "fit_panel": "panel.fit",
     "geary": "diagnostics.autocorrelation",
     "grid_cells": "observations.grids",
@@ -93,6 +97,7 @@ __all__ = [
     "InputError",
     "InverseGamma",
     "LocalMoran",
+    "NetworkResult",
     "PanelResult",
     "Priors",
     "RegressionResult",
@@ -109,6 +114,7 @@ __all__ = [
     "fit_bayes",
     "fit_counts",
     "fit_extremes",
+    "fit_network",
     "fit_panel",
     "geary",
     "grid_cells",

@@ -39,6 +39,7 @@ class SarAccessor:
     select = _Bound()
     cross_validate = _Bound()
     fit_panel = _Bound()
+    fit_network = _Bound()
     fit_bayes = _Bound()
     fit_extremes = _Bound()
     simulate_extremes = _Bound()

@@ -222,10 +222,5 @@ def _tabulate(posterior: Posterior) -> tuple[Parameter, ...]:
     roles += [
         (name, "spatial" if name in posterior.problem.lambda_names else "other") for name in posterior.other_names
     ]
-    parameters = []
-    for (name, role), draws in zip(roles, np.moveaxis(posterior.draws, -1, 0)):
-        lower, upper = np.quantile(draws, [0.025, 0.975]).tolist()
-        parameters.append(
-            Parameter(name, role, float(draws.mean()), float(draws.std(ddof=1)), lower=lower, upper=upper)
-        )
-    return tuple(parameters)
+    each = np.moveaxis(posterior.draws, -1, 0)
+    return tuple(Parameter.of_draws(name, role, draws) for (name, role), draws in zip(roles, each))

@@ -2,27 +2,15 @@
 
 from __future__ import annotations
 
-from ..results.saved import GRAPH, LAYER, RESULT
-from ..results.schema import ARRAY, FLAG, INTEGER, NUMBER, TEXT, Key, Struct, optional, several, word
+from ..results.saved import GRAPH, RECORD, RESULT
+from ..results.schema import ARRAY, FLAG, INTEGER, NUMBER, Key, Struct, optional, several, word
 from .bootstrap import Replicates
 from .estimate import Estimate, Options, Sweep
 from .margins import Margins
-from .record import Record
 from .result import ExtremesResult
 
 _MARGINS = word("rank", "gpd", "frechet")
 _MIX = Key(ARRAY, since=2)
-
-_RECORD = Struct(
-    Record,
-    layer=Key(LAYER, lambda record: record.layer.keeping([] if record.id is None else [record.id])),
-    rows=ARRAY,
-    values=ARRAY,
-    name=TEXT,
-    id=optional(TEXT),
-    per_year=optional(NUMBER),
-    empty_times=INTEGER,
-)
 
 _OPTIONS = Struct(
     Options,
@@ -53,7 +41,7 @@ _ESTIMATE = Struct(
 MODEL = Struct(
     ExtremesResult,
     **RESULT,
-    record=Key(_RECORD, "_record"),
+    record=Key(RECORD, "_record"),
     weights=Key(GRAPH, "_weights"),
     further_weights=Key(several(GRAPH), "_further_weights", since=2, default=()),
     options=Key(_OPTIONS, "_options"),

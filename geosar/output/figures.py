@@ -129,7 +129,7 @@ def draw_map(
         half_width = max(high - centre, centre - low)
         low, high = centre - half_width, centre + half_width
     colours = colormaps[SEQUENTIAL if centre is None else DIVERGING].with_extremes(bad=LIGHT)
-    shapes = _draw_shapes(ax, places, title)
+    shapes = draw_shapes(ax, places, title)
     shapes.set(array=np.ma.masked_invalid(values[places.present]), cmap=colours, norm=Normalize(low, high))
     bar = ax.inset_axes((0.2, -0.06, 0.6, 0.035))
     ax.figure.colorbar(shapes, cax=bar, orientation="horizontal", extend="neither" if limits else "both")
@@ -140,7 +140,7 @@ def draw_map(
 def draw_classes(ax: Axes, places: Places, classes: Array, colours: Mapping[str, str], title: str) -> None:
     from matplotlib.patches import Patch
 
-    _draw_shapes(ax, places, title).set_facecolor([colours.get(c, "white") for c in classes[places.present]])
+    draw_shapes(ax, places, title).set_facecolor([colours.get(c, "white") for c in classes[places.present]])
     handles = [Patch(color=colour, label=name) for name, colour in colours.items()]
     legend(ax, handles=handles, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=3)
 
@@ -148,7 +148,7 @@ def draw_classes(ax: Axes, places: Places, classes: Array, colours: Mapping[str,
 def draw_links(ax: Axes, places: Places, links: Sparse, title: str) -> None:
     from matplotlib.collections import LineCollection
 
-    _draw_shapes(ax, places, title[:1].upper() + title[1:]).set_facecolor(LIGHT if places.dimension else GREY)
+    draw_shapes(ax, places, title[:1].upper() + title[1:]).set_facecolor(LIGHT if places.dimension else GREY)
     xy = unwrapped(places, places.centres)
     lines = np.stack([xy[entry_rows(links)], xy[links.indices]], axis=1)
     ax.add_collection(LineCollection(list(lines), colors=BLUE, linewidths=min(0.8, 20 / np.sqrt(len(xy)))))
@@ -157,7 +157,7 @@ def draw_links(ax: Axes, places: Places, links: Sparse, title: str) -> None:
         legend(ax)
 
 
-def _draw_shapes(ax: Axes, places: Places, title: str) -> Any:
+def draw_shapes(ax: Axes, places: Places, title: str) -> Any:
     from matplotlib.collections import PathCollection
 
     places = places.take(np.flatnonzero(places.present))

@@ -24,6 +24,7 @@ _FAMILIES = {
     "counts": 1,
     "extremes": 1,
     "panel": 2,
+    "network": 2,
 }
 
 

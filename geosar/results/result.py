@@ -58,6 +58,12 @@ class Parameter:
         return cls(name, role, float(estimate), float(std_error), *map(float, figures))
 
     @classmethod
+    def of_draws(cls, name: str, role: Role, draws: Array) -> Parameter:
+        """A posterior's mean, standard deviation and equal-tailed 95% interval."""
+        lower, upper = np.quantile(draws, [0.025, 0.975]).tolist()
+        return cls(name, role, float(draws.mean()), float(draws.std(ddof=1)), lower=lower, upper=upper)
+
+    @classmethod
     def positive(cls, name: str, estimate: float, std_error: float, floor: float = 0.0) -> Parameter:
         """A variance or a shape: no test, and an interval that is symmetric in log(estimate − floor)."""
         with np.errstate(all="ignore"):

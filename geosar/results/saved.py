@@ -13,6 +13,7 @@ from ..data.places import Places
 from ..data.terms import Factor, Term
 from ..neighbours.graph import Graph
 from ..neighbours.rule import Rule
+from ..observations.record import Record
 from .containers import GEOMETRY, INDEX, SPARSE, TABLE
 from .result import Parameter
 from .schema import (
@@ -97,6 +98,17 @@ GRAPH: Struct = Struct(
     ids=optional(INDEX),
     whole=optional(later(lambda: GRAPH)),
     rows=optional(ARRAY),
+)
+
+RECORD = Struct(
+    Record,
+    layer=Key(LAYER, lambda record: record.layer.keeping([] if record.id is None else [record.id])),
+    rows=ARRAY,
+    values=ARRAY,
+    name=TEXT,
+    id=optional(TEXT),
+    per_year=optional(NUMBER),
+    empty_times=INTEGER,
 )
 
 VARIANCE = word("constant", "local", "neighbors", "column")

@@ -6,6 +6,7 @@ from .counts import Counts
 from .crossvalidate import CrossValidate
 from .extremes import Extremes
 from .fit import Fit
+from .network import Network
 from .panel import Panel
 from .predict import Predict
 from .risk import RegionRisk
@@ -22,6 +23,7 @@ ALGORITHMS = (
     Predict,
     Scenario,
     Panel,
+    Network,
     Bayes,
     Counts,
     Extremes,

@@ -142,7 +142,7 @@ class Extremes(Algorithm):
         from .. import styling
 
         raster = run.value(RASTER)
-        data, observations, names = _from_table(run) if raster is None else _from_raster(run, raster)
+        data, observations, names = from_table(run) if raster is None else _from_raster(run, raster)
         with run.computing():
             options = run.options(MARGINS, BOOTSTRAP, BEARING, *DETAILS)
             fit = fit_extremes(data.layer, observations, weights=_weights(run, data), **options, **names)
@@ -158,7 +158,7 @@ class Extremes(Algorithm):
         run.finish_fit(fit)
 
 
-def _from_table(run: Run) -> tuple[Input, Any, dict[str, Any]]:
+def from_table(run: Run) -> tuple[Input, Any, dict[str, Any]]:
     from geosar.errors import InputError
     from geosar.running.progress import stage
 

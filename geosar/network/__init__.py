@@ -1,0 +1,1 @@
+"""Latent networks: weights that are inferred from repeated maps."""
