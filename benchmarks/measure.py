@@ -53,4 +53,4 @@ def publish(name: str, table: pd.DataFrame, *, write: bool = True) -> None:
 def one_factorisation(fit: Any) -> float:
     """The seconds that I − λW takes from scratch, for a fit's weights."""
     logdet = fit.weights._graph.logdet
-    return timed(lambda: logdet._factorise(0.5, logdet.factoriser.pivot_finder()), repeats=3)[0]
+    return timed(lambda: logdet.determinants([0.5]), repeats=3)[0]

@@ -24,7 +24,10 @@ class Root(Protocol):
         """R⁻¹b, for a vector or for columns."""
 
     def backward(self, u: Array) -> Array:
-        """R⁻ᵀu, for a vector. A standard normal u gives a draw with precision M."""
+        """R⁻ᵀu, for a vector or for columns. A standard normal u gives a draw with precision M."""
+
+    def inverse_diagonal(self) -> Array:
+        """Of M."""
 
 
 class Pencil:
@@ -32,59 +35,53 @@ class Pencil:
 
     def __init__(self, terms: Sequence[Sparse], xy: Array | None = None) -> None:
         n = terms[0].shape[0]
-        self._pattern = csr(sum((abs(term) + abs(term.T) for term in terms), identity(n)))
-        self._xy = xy
-        rows, columns = entry_rows(self._pattern), self._pattern.indices
+        pattern = csr(sum((abs(term) + abs(term.T) for term in terms), identity(n)))
+        rows, columns = entry_rows(pattern), pattern.indices
         self._entries = np.array([np.ravel(term[rows, columns]) for term in terms])
         self._diagonal = np.flatnonzero(rows == columns)
-        self._plan: _Band | Fronts = _Band(self._pattern)
+        self._plan: _Band | Fronts = _Band(pattern, xy)
         if self._plan.width > _WIDEST_BAND:
-            self._plan = self._fronts
+            self._plan = Fronts(pattern, xy)
         self.order, self.bytes = self._plan.order, self._plan.bytes
 
     def __call__(self, coefficients: Array, diagonal: Array | None = None) -> Root:
         """Raises `LinAlgError` unless the matrix is positive definite."""
-        return self._plan.factorise(self._values(coefficients, diagonal))
-
-    def inverse_diagonal(self, coefficients: Array, diagonal: Array | None = None) -> Array:
-        return self._fronts.factorise(self._values(coefficients, diagonal)).inverse_diagonal()
-
-    @cached_property
-    def _fronts(self) -> Fronts:
-        return Fronts(self._pattern, self._xy)
-
-    def _values(self, coefficients: Array, diagonal: Array | None) -> Array:
         values = coefficients @ self._entries
         if diagonal is not None:
             values[self._diagonal] += diagonal
-        return values
+        return self._plan.factorise(values)
 
 
 class _Band:
     """In Cuthill-McKee order, the entries of a small map lie in a narrow band about the diagonal."""
 
-    def __init__(self, pattern: Sparse) -> None:
+    def __init__(self, pattern: Sparse, xy: Array | None) -> None:
+        self._pattern, self._xy = pattern, xy
         self.order = scipy.sparse.csgraph.reverse_cuthill_mckee(pattern, symmetric_mode=True).astype(np.intp)
-        self._back = np.argsort(self.order)
-        columns = self._back[entry_rows(pattern)]
-        below = self._back[pattern.indices] - columns
+        self.back = np.argsort(self.order)
+        columns = self.back[entry_rows(pattern)]
+        below = self.back[pattern.indices] - columns
         self.width = int(below.max()) + 1
         self.bytes = 8.0 * len(self.order) * self.width
         self._entries = np.flatnonzero(below >= 0)
         self._slots = (columns * self.width + below)[self._entries]
 
+    @cached_property
+    def fronts(self) -> Fronts:
+        return Fronts(self._pattern, self._xy)
+
     def factorise(self, values: Array) -> Root:
         band = np.zeros(len(self.order) * self.width)
         band[self._slots] = values[self._entries]
-        return _BandRoot(band.reshape(-1, self.width).T, self.order, self._back)
+        return _BandRoot(self, values, band.reshape(-1, self.width).T)
 
 
 class _BandRoot:
-    def __init__(self, band: Array, order: Array, back: Array) -> None:
+    def __init__(self, plan: _Band, values: Array, band: Array) -> None:
         self._band, failed = scipy.linalg.lapack.dpbtrf(band, lower=1, overwrite_ab=1)
         if failed:
             raise np.linalg.LinAlgError("The matrix is not positive definite.")
-        self._order, self._back = order, back
+        self._plan, self._values, self._order, self._back = plan, values, plan.order, plan.back
         self.log_determinant = float(np.log(self._band[0]).sum())
 
     def forward(self, b: Array) -> Array:
@@ -93,4 +90,9 @@ class _BandRoot:
         return scipy.linalg.lapack.dtbtrs(self._band, b[self._order], uplo="L")[0]
 
     def backward(self, u: Array) -> Array:
+        if u.ndim == 2:
+            return scipy.linalg.lapack.dtbtrs(self._band, u, uplo="L", trans="T")[0][self._back]
         return scipy.linalg.blas.dtbsv(len(self._band) - 1, self._band, u, lower=1, trans=1)[self._back]
+
+    def inverse_diagonal(self) -> Array:
+        return self._plan.fronts.factorise(self._values).inverse_diagonal()

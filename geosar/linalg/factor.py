@@ -35,6 +35,10 @@ def log_determinant(factor: Factor) -> float:
     return float(np.log(pivots).sum()) if (pivots > 0).all() else -np.inf
 
 
+def cholmod_serves(n: int, *, symmetric: bool) -> bool:
+    return symmetric and n >= _SMALLEST_FOR_CHOLMOD and _cholmod() is not None
+
+
 class Factoriser:
     """Factorises matrices that share one pattern, in one fill-reducing order.
 
@@ -54,7 +58,7 @@ class Factoriser:
 
     @property
     def uses_cholmod(self) -> bool:
-        return self.symmetric and self.n >= _SMALLEST_FOR_CHOLMOD and _cholmod() is not None
+        return cholmod_serves(self.n, symmetric=self.symmetric)
 
     def arrange(self, matrix: Sparse) -> Sparse:
         """The matrix in the fill-reducing order."""

@@ -1,14 +1,17 @@
-"""The multifrontal Cholesky factorisation, and from it the diagonal of the inverse.
+"""Multifrontal factorisation: the determinant, solves, and the diagonal of the inverse.
 
 Nested dissection leaves blocks of some tens of places. A block's front is the dense matrix over its own places (1) and
 its border (2): the later places that they are linked to, once all earlier blocks are eliminated. LAPACK does the work
-on each front, so that Python's share is small. Only lower triangles are kept up to date.
+on each front, so that Python's share is small.
 """
 
 from __future__ import annotations
 
 import itertools
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
 import scipy
@@ -20,6 +23,9 @@ from ..running.threads import single_threaded_blas
 from .ordering import dissect_in_blocks
 
 _FEWER_LINKS = "Use fewer neighbours, or fit a part of the layer."
+_CANCEL_EVERY = 256  # fronts
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,42 +48,76 @@ class _Front:
 
 
 class Fronts:
-    """The plan for factorising any positive definite matrix that stores the entries of a symmetric `pattern`."""
+    """The plan for factorising any matrix that stores the entries of `pattern`, with or without `symmetric` values."""
 
-    def __init__(self, pattern: Sparse, xy: Array | None = None, remedy: str = _FEWER_LINKS) -> None:
-        n = pattern.shape[0]
-        self.order, edges = dissect_in_blocks(pattern, xy)
-        self.rank = np.argsort(self.order)
-        self.fronts = _plan(pattern, self.rank, edges)
+    def __init__(
+        self, pattern: Sparse, xy: Array | None = None, remedy: str = _FEWER_LINKS, *, symmetric: bool = True
+    ) -> None:
+        self.order, edges = dissect_in_blocks(pattern, xy, symmetric=symmetric)
+        self._symmetric = symmetric
+        self.rank = np.argsort(self.order).astype(np.int32)
+        self.fronts = _plan(pattern, self.rank, edges, symmetric)
         widest = max(front.width for front in self.fronts)
         self.bytes = 8.0 * (sum(front.size * front.width for front in self.fronts) + 4 * widest**2)
-        memory.require(self.bytes, f"Factorising {n:,} linked places", remedy)
+        memory.require(self.bytes, f"Factorising {len(self.order):,} linked places", remedy)
 
     def factorise(self, values: Array) -> Cholesky:
         """`values` stand for the pattern's `data`. Raises `LinAlgError` unless the matrix is positive definite."""
-        blas, lapack = scipy.linalg.blas, scipy.linalg.lapack
+        return Cholesky(self, self._eliminate(values, _cholesky_step))
+
+    def log_determinant(self, values: Array, *, signed: bool = True) -> float:
+        """log|det M|, keeping no factor. If `signed`, it is −∞ where a leading minor is seen not to be positive."""
+        try:
+            step = _symmetric_step if self._symmetric else partial(_lu_step, signed=signed)
+            return float(np.log(np.abs(np.concatenate(self._eliminate(values, step)))).sum())
+        except np.linalg.LinAlgError:
+            return -np.inf
+
+    def _eliminate(self, values: Array, step: Callable[[Array, int], tuple[T, Array]]) -> list[T]:
+        """`step` takes a front and its size, and gives its result and the Schur complement on the border."""
         updates: dict[int, Array] = {}
-        blocks = []
+        results = []
         with single_threaded_blas():
             for k, front in enumerate(self.fronts):
-                if k % 256 == 0:
+                if k % _CANCEL_EVERY == 0:
                     advance()
-                size, width = front.size, front.width
-                flat = np.zeros(width * width)
+                flat = np.zeros(front.width**2)
                 for i, (child, at) in enumerate(front.children.items()):
-                    slots, update = (at[:, None] * width + at).ravel(), updates.pop(child).ravel(order="F")
+                    slots, update = (at[:, None] * front.width + at).ravel(), updates.pop(child).ravel(order="F")
                     flat[slots] = flat.take(slots) + update if i else update
                 flat[front.slots] += values[front.entries]
-                dense = flat.reshape(width, width).T
-                own, failed = lapack.dpotrf(dense[:size, :size], lower=1)
-                if failed or not np.isfinite(own[-1, -1]):
-                    raise np.linalg.LinAlgError("The matrix is not positive definite.")
-                below = dense[size:, :size].copy(order="F")
-                if width > size:
-                    below = blas.dtrsm(1.0, own, below, side=1, lower=1, trans_a=1, overwrite_b=1)
-                    updates[k] = blas.dsyrk(-1.0, below, 1.0, dense[size:, size:], lower=1)
-                blocks.append((own, below))
-        return Cholesky(self, blocks)
+                result, updates[k] = step(flat.reshape(front.width, -1).T, front.size)
+                results.append(result)
+        return results
+
+
+def _cholesky_step(dense: Array, size: int) -> tuple[tuple[Array, Array], Array]:
+    """L₁₁ and L₂₁. Only lower triangles are read and kept up to date."""
+    own, failed = scipy.linalg.lapack.dpotrf(dense[:size, :size], lower=1)
+    if failed or not np.isfinite(own[-1, -1]):
+        raise np.linalg.LinAlgError("The matrix is not positive definite.")
+    if size == len(dense):
+        return (own, np.empty((0, size))), np.empty((0, 0))
+    below = scipy.linalg.blas.dtrsm(1.0, own, dense[size:, :size], side=1, lower=1, trans_a=1)
+    return (own, below), scipy.linalg.blas.dsyrk(-1.0, below, 1.0, dense[size:, size:], lower=1)
+
+
+def _symmetric_step(dense: Array, size: int) -> tuple[Array, Array]:
+    (own, _), rest = _cholesky_step(dense, size)
+    return own.diagonal() ** 2, rest
+
+
+def _lu_step(dense: Array, size: int, *, signed: bool) -> tuple[Array, Array]:
+    """The pivots of M₁₁, and M₂₂ − M₂₁M₁₁⁻¹M₁₂."""
+    lu, swaps, singular = scipy.linalg.lapack.dgetrf(dense[:size, :size])
+    pivots, rest = lu.diagonal(), dense[size:, size:]
+    negative, swapped = np.count_nonzero(pivots < 0), np.count_nonzero(swaps != np.arange(size))
+    if singular or (signed and ((negative + swapped) % 2 if swapped else negative)):
+        raise np.linalg.LinAlgError("A leading minor is not positive.")
+    if len(rest):
+        solved = scipy.linalg.lapack.dgetrs(lu, swaps, dense[:size, size:])[0]
+        rest = scipy.linalg.blas.dgemm(-1.0, dense[size:, :size], solved, 1.0, rest)
+    return pivots.copy(), rest
 
 
 def cholesky(matrix: Sparse, xy: Array | None = None, remedy: str = _FEWER_LINKS) -> Cholesky:
@@ -91,26 +131,28 @@ def _same_pattern(a: Sparse, b: Sparse) -> bool:
     return np.array_equal(a.indptr, b.indptr) and np.array_equal(a.indices, b.indices)
 
 
-def _plan(pattern: Sparse, rank: Array, edges: Array) -> list[_Front]:
-    block = np.repeat(np.arange(len(edges) - 1), np.diff(edges))
-    rows, columns = rank[pattern.indices], rank[entry_rows(pattern)]
-    entries = np.flatnonzero(rows >= columns)
-    entries = entries[np.argsort(block[columns[entries]], kind="stable")]
-    rows, columns = rows[entries], columns[entries]
-    firsts = np.searchsorted(block[columns], np.arange(len(edges)))
+def _plan(pattern: Sparse, rank: Array, edges: Array, symmetric: bool) -> list[_Front]:
+    """An entry belongs to the front of the earlier of its two places. A front holds the transpose."""
+    block = np.repeat(np.arange(len(edges) - 1, dtype=np.min_scalar_type(len(edges))), np.diff(edges))
+    rows, columns = rank[entry_rows(pattern)], rank[pattern.indices]
+    entries = np.flatnonzero(columns >= rows) if symmetric else np.arange(pattern.nnz)
+    owners = block[np.minimum(rows, columns)[entries]]
+    entries = entries[np.argsort(owners, kind="stable")]
+    firsts = np.append(0, np.cumsum(np.bincount(owners, minlength=len(edges) - 1)))
     fronts: list[_Front] = []
     children: list[list[int]] = [[] for _ in edges]
     position = np.empty(len(rank), dtype=np.intp)
     for k, (start, stop) in enumerate(itertools.pairwise(edges.tolist())):
-        ours = slice(firsts[k], firsts[k + 1])
-        linked = np.sort(np.concatenate([[stop - 1], rows[ours], *(fronts[child].border for child in children[k])]))
-        linked = linked[np.searchsorted(linked, stop) - 1 :]
-        border = linked[1:][linked[1:] != linked[:-1]]
+        ours = entries[firsts[k] : firsts[k + 1]]
+        row, column = rows[ours], columns[ours]
+        linked = np.concatenate([np.maximum(row, column), *(fronts[child].border for child in children[k])])
+        linked = np.sort(linked[linked >= stop]).astype(np.intp)
+        border = np.concatenate([linked[:1], linked[1:][linked[1:] != linked[:-1]]])
         width = stop - start + len(border)
         position[start:stop], position[border] = np.arange(stop - start), np.arange(stop - start, width)
-        slots = (columns[ours] - start) * width + position[rows[ours]]
+        slots = position[row] * width + position[column]
         inside = {child: position[fronts[child].border] for child in children[k]}
-        fronts.append(_Front(slice(start, stop), border, entries[ours], slots, inside))
+        fronts.append(_Front(slice(start, stop), border, ours, slots, inside))
         if len(border):
             children[block[border[0]]].append(k)
     return fronts
@@ -154,7 +196,7 @@ class Cholesky:
         borders: dict[int, Array] = {}
         with single_threaded_blas():
             for k, (front, own, below) in reversed(list(enumerate(self._steps))):
-                if k % 256 == 0:
+                if k % _CANCEL_EVERY == 0:
                     advance()
                 size, inverse = front.size, lapack.dtrtri(own, lower=1)[0]
                 outer, gain, cross = np.empty((0, 0)), below, below

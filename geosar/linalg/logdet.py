@@ -6,20 +6,16 @@ For large n the curve is a series in traces of W, corrected by a few exact facto
 
 from __future__ import annotations
 
-import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
-from ..arrays import Array, Sparse, csr, entry_rows, identity, with_entries
+from ..arrays import Array
 from ..errors import InputError
-from ..running import memory
-from ..running.threads import map_on_threads, single_threaded_blas
-from .factor import Factoriser
-from .ordering import dissect
+from .determinants import Determinants, determinants
 from .series import FEWEST_TERMS, PROBES, Series, lowest_traces
 from .spectrum import DENSE, Spectrum
 
@@ -67,48 +63,22 @@ class LogDet:
         if wide not in self._series:
             with ThreadPoolExecutor(1) as pool:  # the traces need no order, so they are found meanwhile
                 traces = pool.submit(lowest_traces, self.spectrum.matrix, self.spectrum.symmetric)
-                arranged, _ = self.arranged, self._template
+                arranged = self.determinants.arranged
             self._series[wide] = Series(arranged, self.spectrum.symmetric, traces.result(), 1 / low, 1 / high)
         kind = _LatticeCurve if shared or self.n < _SMALLEST_TO_BRACKET else _BracketCurve
         return kind(self, self._series[wide], low, high)
 
     def exact(self, lams: Sequence[float] | Array) -> Array:
-        """By factorisation, two at a time, and remembered."""
+        """By factorisation, and remembered."""
         wanted = [float(lam) for lam in lams]
         pending = [lam for lam in dict.fromkeys(wanted) if lam not in self._exact]
         if pending:
-            _ = self._template  # made once, before the threads start
-            # CHOLMOD's binding holds Python's lock, so it gains nothing from a second thread.
-            roomy = not self.factoriser.uses_cholmod and self.n > 2000 and (os.cpu_count() or 1) > 1
-            roomy = roomy and 2 * self.factoriser.bytes < memory.limit()
-            factorise = partial(self._factorise, pivots=self.factoriser.pivot_finder())
-            with single_threaded_blas():
-                values = map_on_threads(factorise, pending, 1 + roomy)
-            self._exact.update(zip(pending, values))
+            self._exact.update(zip(pending, self.determinants(pending)))
         return np.array([self._exact[lam] for lam in wanted])
 
     @cached_property
-    def factoriser(self) -> Factoriser:
-        matrix = self.spectrum.matrix
-        return Factoriser(
-            matrix, dissect(matrix, self.xy, symmetric=self.spectrum.symmetric), symmetric=self.spectrum.symmetric
-        )
-
-    @cached_property
-    def arranged(self) -> Sparse:
-        return self.factoriser.arrange(self.spectrum.matrix)
-
-    @cached_property
-    def _template(self) -> tuple[Sparse, Array]:
-        matrix = csr(self.arranged + identity(self.n))
-        return matrix, entry_rows(matrix) == matrix.indices
-
-    def _factorise(self, lam: float, pivots: Callable[[Sparse], Array]) -> float:
-        matrix, on_diagonal = self._template
-        shifted = with_entries(matrix, np.where(on_diagonal, 1.0, -lam * matrix.data))
-        # For directed weights and λ below −1, pivots can turn negative in pairs.
-        with np.errstate(divide="ignore"):
-            return float(np.log(np.abs(pivots(shifted))).sum())
+    def determinants(self) -> Determinants:
+        return determinants(self.spectrum.matrix, self.xy, symmetric=self.spectrum.symmetric)
 
 
 class _EigenvalueCurve:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from ..arrays import Array, Sparse, entry_rows, with_entries
+from ..arrays import Array, Sparse, csr, entry_rows, with_entries
 
 _SMALLEST = 4000  # below this, the factoriser's own order is as good
 _LEAF = 4
@@ -35,8 +35,8 @@ def dissect(matrix: Sparse, xy: Array | None, *, symmetric: bool = False) -> Ord
     return Ordering(np.argsort(key, kind="stable"), matrix.nnz + 4.0 * float(np.square(sizes, dtype=float).sum()))
 
 
-def dissect_in_blocks(matrix: Sparse, xy: Array | None) -> tuple[Array, Array]:
-    """For a symmetric pattern: an order, and the edges in it of blocks that are worth treating as dense.
+def dissect_in_blocks(matrix: Sparse, xy: Array | None, *, symmetric: bool) -> tuple[Array, Array]:
+    """An order, and the edges in it of blocks that are worth treating as dense.
 
     A block is a cut, or a small piece of the map between cuts.
     """
@@ -45,7 +45,7 @@ def dissect_in_blocks(matrix: Sparse, xy: Array | None) -> tuple[Array, Array]:
         return np.arange(n), np.array([0, n])
 
     def keys(coordinates: Array) -> Array:
-        return _keys(*_cuts(matrix, coordinates, _DENSE_LEAF, symmetric=True))
+        return _keys(*_cuts(matrix, coordinates, _DENSE_LEAF, symmetric))
 
     def largest(key: Array) -> int:
         return int(np.bincount(key).max())
@@ -56,6 +56,13 @@ def dissect_in_blocks(matrix: Sparse, xy: Array | None) -> tuple[Array, Array]:
         key = by_links if key is None else min(key, by_links, key=largest)
     order = np.argsort(key, kind="stable")
     return order, np.flatnonzero(np.diff(key[order], prepend=-1, append=-1))
+
+
+def patch(matrix: Sparse, xy: Array | None, size: int) -> Array:
+    """The rows of about `size` places, in two compact pieces of the map that lie far apart."""
+    depth = max(round(np.log2(2 * matrix.shape[0] / size)), 1)
+    leaf = _halve(_layout(matrix) if xy is None else xy, depth)
+    return np.flatnonzero((leaf == 2**depth // 5) | (leaf == 2**depth * 4 // 5))
 
 
 def _cuts(matrix: Sparse, xy: Array, leaf_size: int, symmetric: bool) -> tuple[Array, Array]:
@@ -88,6 +95,7 @@ def _keys(leaf: Array, cut_at: Array) -> Array:
 def _layout(matrix: Sparse) -> Array:
     """Coordinates from the links alone: how much nearer a place is to one end of its component than to the other."""
     links = with_entries(matrix, np.ones(matrix.nnz))
+    links = csr(links.maximum(links.T))
     component = scipy.sparse.csgraph.connected_components(links, directed=False)[1]
     lasts = np.cumsum(np.bincount(component)) - 1
 

@@ -11,6 +11,7 @@ The lowest traces are exact, and the others come from seeded probes.
 
 from __future__ import annotations
 
+import math
 import threading
 from collections.abc import Iterator
 
@@ -24,6 +25,7 @@ FEWEST_TERMS = 16
 _MOST_TERMS = 128
 _TRUNCATION = 1e-5
 _MOST_PRODUCTS = 400  # for each feature, in the W² that gives the third and fourth traces
+_CHEBYSHEV = np.array([[1, 0, 0, 0, 0], [0, 1, 0, 0, 0], [-1, 0, 2, 0, 0], [0, -3, 0, 4, 0], [1, 0, -8, 0, 8]])
 
 
 def lowest_traces(matrix: Sparse, symmetric: bool) -> Array:
@@ -46,10 +48,12 @@ class Series:
         self.n, self.symmetric = matrix.shape[0], symmetric
         self.centre, self.half = (high + low) / 2, (high - low) / 2
         scaled = (matrix - self.centre * identity(self.n) if self.centre else matrix) / self.half
-        # Each basis polynomial of T is a polynomial in W.
-        kind = np.polynomial.Chebyshev if symmetric else np.polynomial.Polynomial
-        in_w = [kind.basis(k, [low, high]).convert(kind=np.polynomial.Polynomial).coef for k in range(1, len(traces))]
-        self._exact = np.array([coefficients @ traces[: len(coefficients)] for coefficients in in_w])
+        # The traces of T's powers follow from W's by the binomial theorem, and those of its polynomials from them.
+        powers = [
+            sum(math.comb(k, j) * (-self.centre) ** (k - j) * traces[j] for j in range(k + 1)) / self.half**k
+            for k in range(len(traces))
+        ]
+        self._exact = (_CHEBYSHEV[: len(powers), : len(powers)] @ powers if symmetric else np.array(powers))[1:]
         self._stream = self._probe(scaled.astype(np.float32))
         self._traces: list[Array] = []
         self._lock = threading.Lock()

@@ -165,12 +165,15 @@ class Linker:
                 )
         return lengths
 
-    def decayed(self, links: Sparse, origin: Places) -> Sparse:
+    def decayed(self, links: Sparse, origin: Places, lengths: Array | None = None) -> Sparse:
+        """`lengths` are those of the links, if they are known already."""
         rule = self.rule
         if rule.decay in (None, "boundary") or links.nnz == 0:
             return links
         if rule.decay == "inverse":
             return with_entries(links, 1 / self._lengths(links, origin))
-        ratio = self.places.distance(origin.points[entry_rows(links)], self.places.points[links.indices]) / rule.scale
+        if lengths is None:
+            lengths = self.places.distance(origin.points[entry_rows(links)], self.places.points[links.indices])
+        ratio = lengths / rule.scale
         exponent = ratio if rule.decay == "exponential" else ratio**2 / 2
         return csr(with_entries(links, np.where(exponent < 600, np.exp(-exponent), 0.0)))

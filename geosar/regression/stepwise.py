@@ -60,15 +60,14 @@ def bic(fitted: Fitted) -> float:
 
 def walk(shared: tuple[Design, list[Graph], Plan], candidate: int) -> Path:
     """Pick the power, drop the least significant term, and repeat until all are significant."""
-    design, weights, plan = shared
+    design, candidates, plan = shared
+    weights = replace(candidates[candidate])  # a copy, so that its orders, traces and factors go when the walk ends
     steps: list[Step] = []
     most = len(design.formula.terms) + 2
     with collecting(quiet=True):
         while True:
             with stage(len(steps) / most, (len(steps) + 1) / most):
-                problem, result = estimate(
-                    Problem.of(design, (weights[candidate],), plan.options), plan.powers, shared=True
-                )
+                problem, result = estimate(Problem.of(design, (weights,), plan.options), plan.powers, shared=True)
             p_values = {term: _p_value(design, result, term) for term in design.droppable}
             weakest = max(p_values, key=lambda term: p_values[term], default=None)
             steps.append(

@@ -4,18 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
-import scipy
 
-from ..arrays import entry_rows
 from ..diagnostics.specification import lagrange_multipliers
 from ..errors import InputError, collecting, listing, warn
-from ..neighbours.graph import Graph
-from ..neighbours.linking import Linker
 from ..output.summary import p_clause
 from ..running.progress import stage
+from .decay import estimate_with_range
 from .estimators import estimator_for
 from .estimators.protocol import Estimate
 from .estimators.search import loglik_bound
@@ -25,7 +21,6 @@ from .problem import Problem
 Fit = tuple[Problem, Estimate]
 
 _SIGNIFICANT = 0.05
-_RANGE_STEP = 0.02  # in the log of the range
 
 
 def estimate(problem: Problem, powers: Sequence[float | None], *, shared: bool = False) -> Fit:
@@ -39,7 +34,7 @@ def estimate(problem: Problem, powers: Sequence[float | None], *, shared: bool =
                 break
             with stage(done / len(powers), (done + 1) / len(powers)):
                 if problem.options.estimate_range:
-                    fits.append(_with_range(candidates[i]))
+                    fits.append(estimate_with_range(candidates[i]))
                 else:
                     fits.append((candidates[i], _at_fixed_weights(candidates[i], shared or len(powers) > 1)))
     return max(fits, key=lambda fit: fit[1].loglik)
@@ -90,41 +85,3 @@ def _computable(candidates: list[Problem]) -> list[Problem]:
 
 def _at_fixed_weights(problem: Problem, shared: bool = False) -> Estimate:
     return estimator_for(problem.options).estimate(problem, shared=shared)
-
-
-def _with_range(problem: Problem) -> Fit:
-    """The links stay; the scale of their decay is found on the profile likelihood."""
-    weights = problem.weights[0]
-    if weights.rule.decay not in ("exponential", "gaussian"):
-        raise InputError('`estimate_range=True` needs weights with `decay="exponential"` or `decay="gaussian"`.')
-    places, links = weights.places, weights.links
-    lengths = places.distance(places.points[entry_rows(links)], places.points[links.indices])
-    # Below this, the longest links would underflow and vanish.
-    shortest = lengths.max() / (500 if weights.rule.decay == "exponential" else 30)
-    grid = np.linspace(np.log(max(np.median(lengths) / 30, shortest)), np.log(30 * lengths.max()), 10)
-
-    @cache
-    def at(log_range: float) -> Fit:
-        linker = Linker(replace(weights.rule, scale=float(np.exp(log_range))), places)
-        decayed = Graph(linker.decayed(links, places), linker.rule, places, weights.index)
-        candidate = Problem.of(problem.design, (decayed,), problem.options, problem.power)
-        with stage(0, 0):
-            return candidate, _at_fixed_weights(candidate)
-
-    def depth(log_range: float) -> float:
-        return -at(log_range)[1].loglik
-
-    best = int(np.argmin([depth(x) for x in grid]))
-    bracket = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
-    found = scipy.optimize.minimize_scalar(depth, bounds=bracket, method="bounded", options={"xatol": 1e-4}).x
-    chosen, result = at(found)
-    curvature = (depth(found + _RANGE_STEP) + depth(found - _RANGE_STEP) - 2 * depth(found)) / _RANGE_STEP**2
-    others, covariance = {**result.others, "range": float(np.exp(found))}, np.pad(result.covariance, (0, 1))
-    if min(found - grid[0], grid[-1] - found) < 1e-2 or curvature <= 0:
-        covariance[-1, :] = covariance[:, -1] = np.nan
-        return chosen, replace(result, others=others, covariance=covariance, bounded=(*result.bounded, "range"))
-
-    # Every other estimate moves with the range, and so shares in its uncertainty.
-    slopes = (at(found + _RANGE_STEP)[1].values - at(found - _RANGE_STEP)[1].values) / (2 * _RANGE_STEP)
-    drift = np.append(slopes, others["range"]) / np.sqrt(curvature)
-    return chosen, replace(result, others=others, covariance=covariance + np.outer(drift, drift))

@@ -9,7 +9,7 @@ from geosar.arrays import csr, diagonal, identity, row_sums
 from geosar.errors import TooLargeError
 from geosar.linalg.fronts import Fronts, cholesky
 
-N = 900
+N = 500
 
 
 def nearest(xy, k):
@@ -64,3 +64,12 @@ def test_a_factor_that_would_not_fit_is_refused_before_it_is_made(monkeypatch):
     ends = np.random.default_rng(3).integers(0, 3000, (2, 9000))
     with pytest.raises(TooLargeError, match="Do less"):
         cholesky(sar_precision(tuple(ends), 3000), remedy="Do less.")
+
+
+@pytest.mark.parametrize("lam", [-1.3, 0.6, 1.001])
+def test_the_determinant_of_a_directed_filter(lam):
+    matrix = csr(identity(N) - lam * csr((np.full(5 * N, 0.2), LINKS["map"]), (N, N)))
+    fronts, (sign, expected) = Fronts(matrix, XY, symmetric=False), np.linalg.slogdet(matrix.toarray())
+    assert fronts.log_determinant(matrix.data, signed=False) == pytest.approx(expected, abs=1e-8)
+    assert fronts.log_determinant(matrix.data) == (-np.inf if lam > 1 else pytest.approx(expected, abs=1e-8))
+    assert sign > 0 or lam > 1

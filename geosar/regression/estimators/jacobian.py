@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
+from functools import partial
+
 import numpy as np
 
-from ...arrays import Array, csr, identity
+from ...arrays import Array, Sparse, csr
 from ...estimation.jacobian import Separable
-from ...linalg.factor import Factoriser, log_determinant
+from ...estimation.patch import scale_up
+from ...linalg.corrected import Corrected, remembered
+from ...linalg.joint import JointLogDet
 from ...linalg.newton import Derivatives, by_differences
-from ...linalg.ordering import dissect
-from ...running.progress import advance
+from ...neighbours.graph import Graph
 from ..problem import Problem
+
+_FURTHEST = 10  # a λ times its weights' spectral radius
 
 
 def separable(problem: Problem, wide: bool, *, shared: bool) -> Separable:
@@ -26,26 +32,66 @@ class Joint:
     """
 
     def __init__(self, problem: Problem) -> None:
-        matrices = [weights.matrix for weights in problem.weights]
-        pattern = csr(sum(matrices[1:], matrices[0]))
-        self._factoriser = Factoriser(pattern, dissect(pattern, problem.weights[0].places.box_centres), symmetric=False)
-        self._matrices = [self._factoriser.arrange(matrix) for matrix in matrices]
-        self._radii = np.array([weights.logdet.spectrum.largest for weights in problem.weights])
-        self.lower, self.upper = -10 / self._radii, 10 / self._radii
-        self._known: dict[bytes, float] = {}
+        self._radii = _radii(problem.weights)
+        self.lower, self.upper = -_FURTHEST / self._radii, _FURTHEST / self._radii
+        self._known = remembered(JointLogDet([graph.matrix for graph in problem.weights], problem.weights[0].logdet.xy))
 
     def value(self, spatial: Array) -> float:
-        if spatial.tobytes() not in self._known:
-            advance()
-            matrix = identity(self._factoriser.n)
-            for lam, weights in zip(spatial, self._matrices):
-                matrix = matrix - lam * weights
-            self._known[spatial.tobytes()] = log_determinant(self._factoriser.arranged(csr(matrix)))
-        return self._known[spatial.tobytes()]
+        return self._known(spatial)
 
     def derivatives(self, spatial: Array) -> Derivatives:
-        step = np.clip(abs(1 - spatial @ self._radii) / 500, 1e-6, 2e-4)
-        return by_differences(self.value, step / self._radii, self.lower, self.upper)(spatial)
+        return by_differences(self.value, _steps(self._radii, spatial), self.lower, self.upper)(spatial)
 
     def refine(self, spatial: Array, information: Array) -> bool:
         return True
+
+
+class PatchedJoint:
+    """The same for a large map: a patch's determinant, corrected by a few of the map's own around the estimate.
+
+    The two ranges differ a little, so `refine` raises `LinAlgError` at a point that is outside the map's.
+    """
+
+    def __init__(self, graphs: Sequence[Graph], rows: Array) -> None:
+        parts = [graph.subset(rows) for graph in graphs]
+        scale, of_patch = scale_up(_total(graphs), _total(parts)), _log_determinant(parts)
+        radii = _radii(graphs)
+        self.lower, self.upper = -_FURTHEST / radii, _FURTHEST / radii
+        self._steps, self._settled = partial(_steps, radii), False
+        exact = remembered(_log_determinant(graphs))
+        self._sum = Corrected(exact, lambda spatial: scale * of_patch(spatial), self._steps, self.lower, self.upper)
+
+    def value(self, spatial: Array) -> float:
+        return self._sum(spatial)
+
+    def derivatives(self, spatial: Array) -> Derivatives:
+        return by_differences(self.value, self._steps(spatial), self.lower, self.upper)(spatial)
+
+    def refine(self, spatial: Array, information: Array) -> bool:
+        if self._settled:
+            return True
+        move = spatial - (spatial if self._sum.centre is None else self._sum.centre)
+        with np.errstate(invalid="ignore"):
+            self._settled = self._sum.refine(spatial, float(np.sqrt(information @ move**2)))
+            if not np.isfinite(self._sum(spatial)):
+                raise np.linalg.LinAlgError("The estimate is outside the range of λ.")
+        return False  # one more climb takes up the last correction of the height
+
+
+def _log_determinant(graphs: Sequence[Graph]) -> Callable[[Array], float]:
+    """The fronts see fewer of the minors than SuperLU, so the edge of the range is stated where it is known."""
+    logdet = JointLogDet([graph.matrix for graph in graphs], graphs[0].logdet.xy, by_fronts=True)
+    highest = 1.0 if all(graph.standardized for graph in graphs) else np.inf
+    return lambda spatial: logdet(spatial) if spatial.sum() < highest else -np.inf
+
+
+def _total(graphs: Sequence[Graph]) -> Sparse:
+    return csr(sum((graph.matrix for graph in graphs[1:]), graphs[0].matrix))
+
+
+def _radii(graphs: Sequence[Graph]) -> Array:
+    return np.array([graph.logdet.spectrum.largest for graph in graphs])
+
+
+def _steps(radii: Array, spatial: Array) -> Array:
+    return np.clip(abs(1 - spatial @ radii) / 500, 1e-6, 2e-4) / radii

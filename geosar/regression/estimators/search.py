@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
 
 from ...arrays import Array
 from ...estimation.jacobian import Jacobian, Separable
+from ...estimation.patch import patch_rows
 from ...estimation.protocol import near_bounds, spatial_names
 from ...estimation.search import highest_summit, peaks, scan_axes, slack, until_exact
 from ...linalg.newton import Maximum
 from ..problem import Problem
-from .jacobian import Joint, separable
+from .jacobian import Joint, PatchedJoint, separable
 from .likelihood import Likelihood
 from .protocol import Estimate
 
@@ -27,9 +29,7 @@ class ProfileSearch(ABC):
     def estimate(self, problem: Problem, *, shared: bool = False) -> Estimate:
         likelihood = Likelihood(problem)
         if likelihood.orders > 1:
-            found = self._summit(likelihood, Joint(problem), np.zeros(likelihood.orders), wide=True)
-            assert found is not None  # only a narrow range gives none
-            return found
+            return self._of_higher_order(likelihood)
         determinants = partial(separable, problem, shared=shared)
         return highest_summit(determinants, partial(_starts, likelihood), partial(self._summit, likelihood))
 
@@ -52,6 +52,17 @@ class ProfileSearch(ABC):
     def held(self, likelihood: Likelihood, top: Maximum) -> Array:
         """Which parameters of θ are at a bound."""
         return np.isin(np.arange(likelihood.size), self.searched(likelihood)[top.at_bound])
+
+    def _of_higher_order(self, likelihood: Likelihood) -> Estimate:
+        """Where a patch misleads the search, every point is factorised after all."""
+        graphs, start, found = likelihood.problem.weights, np.zeros(likelihood.orders), None
+        if (rows := patch_rows(graphs)) is not None:
+            with suppress(np.linalg.LinAlgError):
+                found = self._summit(likelihood, PatchedJoint(graphs, rows), start, wide=True)
+        if found is None or not found.converged:
+            found = self._summit(likelihood, Joint(likelihood.problem), start, wide=True)
+        assert found is not None  # only a narrow range gives none
+        return found
 
     def _summit(self, likelihood: Likelihood, jacobian: Jacobian, start: Array, wide: bool) -> Estimate | None:
         """None if the estimate nears the lower end of a range that is not yet `wide`."""

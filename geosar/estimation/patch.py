@@ -1,0 +1,77 @@
+"""A patch of a large map, whose determinants stand in for the whole map's while a search is still far from its top."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from ..arrays import Array, Sparse, row_counts, submatrix
+from ..linalg.logdet import Curve, LogDet
+from ..linalg.ordering import patch
+from ..linalg.spectrum import Spectrum
+from ..neighbours.graph import Graph
+
+_SIZE = 1500
+_SMALLEST_MAP = 4000
+_LEAST_KEPT = 0.7  # of its places' links
+
+
+def patch_rows(graphs: Sequence[Graph]) -> Array | None:
+    """None where the map is small, or where no patch of it holds together."""
+    if graphs[0].n < _SMALLEST_MAP:
+        return None
+    rows = patch(graphs[0].links, graphs[0].logdet.xy, _SIZE)
+    kept = (submatrix(graph.links, rows, rows).nnz / max(row_counts(graph.links)[rows].sum(), 1) for graph in graphs)
+    return rows if min(kept) >= _LEAST_KEPT else None
+
+
+def scale_up(whole: Sparse, part: Sparse) -> float:
+    """The ratio of tr W² in the map to that in the patch: log|I − λW| starts as −λ²·tr W² / 2."""
+    top, bottom = (float(matrix.multiply(matrix.T).sum()) for matrix in (whole, part))
+    return top / bottom if bottom else whole.shape[0] / part.shape[0]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RoughGraph(Graph):
+    """A fit on these weights factorises only the `patch`, and so comes close to the exact one for much less."""
+
+    patch: Array | None = None
+
+    @cached_property
+    def logdet(self) -> LogDet:
+        assert self.patch is not None
+        part = self.subset(self.patch)
+        spectrum = Spectrum.of(self.matrix, self.symmetriser)
+        return _RoughLogDet(spectrum, self.places.box_centres, part.logdet, scale_up(self.matrix, part.matrix))
+
+
+class _RoughLogDet(LogDet):
+    def __init__(self, spectrum: Spectrum, xy: Array | None, part: LogDet, scale: float) -> None:
+        super().__init__(spectrum, xy)
+        self._part, self._scale = part, scale
+
+    def curve(self, *, wide: bool = False, shared: bool = False) -> Curve:
+        if wide:  # the patch's least eigenvalue says little of the map's
+            return super().curve(wide=wide, shared=shared)
+        stretch = self.spectrum.largest / self._part.spectrum.largest
+        return _ScaledCurve(self._part.curve(), stretch, self._scale / stretch**2)
+
+
+@dataclass(frozen=True, eq=False)
+class _ScaledCurve:
+    """`scale` × the patch's curve at `stretch` × λ, which gives the two the same range."""
+
+    curve: Curve
+    stretch: float
+    scale: float
+
+    def values(self, lams: Array) -> Array:
+        return self.scale * self.curve.values(self.stretch * lams)
+
+    def derivatives(self, lam: float) -> Array:
+        return self.scale * self.curve.derivatives(self.stretch * lam) * [1, self.stretch, self.stretch**2]
+
+    def refine(self, lam: float, information: float) -> bool:
+        # Where the series is enough, not even the patch is factorised.
+        return abs(self.stretch * lam) < 0.8 or self.curve.refine(self.stretch * lam, information / self.scale)

@@ -1,0 +1,75 @@
+"""Exact values of log|I − λW|, by whichever factorisation suits the weights."""
+
+from __future__ import annotations
+
+import os
+from typing import Protocol
+
+import numpy as np
+
+from ..arrays import Array, Sparse, csr, entry_rows, identity, submatrix, with_entries
+from ..running import memory
+from ..running.threads import map_on_threads, single_threaded_blas
+from .factor import Factoriser, cholmod_serves
+from .fronts import Fronts
+from .ordering import dissect
+
+# SuperLU, on two threads, is the quicker where factors are thin: on small maps, and with few links.
+_SMALL, _HUGE = 4000, 300_000
+_FEW_SYMMETRIC_LINKS, _FEW_DIRECTED_LINKS = 7, 9  # for each place
+
+
+class Determinants(Protocol):
+    """For directed weights and λ below −1, pivots can turn negative in pairs, so their signs are passed over."""
+
+    arranged: Sparse  # W in an order that keeps neighbours close in memory
+
+    def __call__(self, lams: list[float]) -> list[float]: ...
+
+
+def determinants(matrix: Sparse, xy: Array | None, *, symmetric: bool) -> Determinants:
+    n = matrix.shape[0]
+    few = matrix.nnz <= n * (_FEW_SYMMETRIC_LINKS if symmetric else _FEW_DIRECTED_LINKS)
+    by_fronts = n >= (_HUGE if few else _SMALL) and not cholmod_serves(n, symmetric=symmetric)
+    return (_ByFronts if by_fronts else _ByFactoriser)(matrix, xy, symmetric)
+
+
+class _ByFronts:
+    def __init__(self, matrix: Sparse, xy: Array | None, symmetric: bool) -> None:
+        self._filter = _Filter(matrix)
+        self._fronts = Fronts(self._filter.pattern, xy, symmetric=symmetric)
+        self.arranged = submatrix(matrix, self._fronts.order, self._fronts.order)
+
+    def __call__(self, lams: list[float]) -> list[float]:
+        return [self._fronts.log_determinant(self._filter(lam).data, signed=False) for lam in lams]
+
+
+class _ByFactoriser:
+    def __init__(self, matrix: Sparse, xy: Array | None, symmetric: bool) -> None:
+        self._factoriser = Factoriser(matrix, dissect(matrix, xy, symmetric=symmetric), symmetric=symmetric)
+        self.arranged = self._factoriser.arrange(matrix)
+        self._filter = _Filter(self.arranged)
+
+    def __call__(self, lams: list[float]) -> list[float]:
+        factoriser, pivots = self._factoriser, self._factoriser.pivot_finder()
+
+        def value(lam: float) -> float:
+            with np.errstate(divide="ignore"):
+                return float(np.log(np.abs(pivots(self._filter(lam)))).sum())
+
+        # CHOLMOD's binding holds Python's lock, so it gains nothing from a second thread.
+        roomy = not factoriser.uses_cholmod and factoriser.n > 2000 and (os.cpu_count() or 1) > 1
+        roomy = roomy and 2 * factoriser.bytes < memory.limit()
+        with single_threaded_blas():
+            return map_on_threads(value, lams, 1 + roomy)
+
+
+class _Filter:
+    """I − λW, with the same stored entries for every λ."""
+
+    def __init__(self, matrix: Sparse) -> None:
+        self.pattern = csr(matrix + identity(matrix.shape[0]))
+        self._on_diagonal = entry_rows(self.pattern) == self.pattern.indices
+
+    def __call__(self, lam: float) -> Sparse:
+        return with_entries(self.pattern, np.where(self._on_diagonal, 1.0, -lam * self.pattern.data))
