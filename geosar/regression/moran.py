@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from ..arrays import Array, Sparse
+from ..arrays import Array, Sparse, row_counts
 from .gaps import gram_of, lag_filter, readings_of
 from .model import Fitted
 
@@ -123,7 +123,12 @@ def _blocks(rank: Array, east: Array) -> Array:
 
 
 def _moran(fitted: Fitted, residuals: Array) -> Array:
-    """I of each column."""
+    """I of each column. Islands do not count in its n."""
     W, centred = fitted.problem.error_weights[0].matrix, residuals - residuals.mean(axis=0)
     with np.errstate(all="ignore"):
-        return len(centred) / W.sum() * (centred * (W @ centred)).sum(axis=0) / np.square(centred).sum(axis=0)
+        return (
+            np.count_nonzero(row_counts(W))
+            / W.sum()
+            * (centred * (W @ centred)).sum(axis=0)
+            / np.square(centred).sum(axis=0)
+        )
