@@ -23,7 +23,9 @@ def at_scale(shape: tuple[int, int], times: int) -> pd.DataFrame:
     one_map = timed(partial(rows[rows["year"] == 2000].sar.fit, FORMULA, progress=False))[0]
     table = []
     for model, effects in (("sar", "unit"), ("lag", "both"), ("lag", "random")):
-        seconds = timed(partial(geosar.fit_panel, rows, FORMULA, **KEYS, model=model, effects=effects, progress=False))[0]
+        seconds = timed(partial(geosar.fit_panel, rows, FORMULA, **KEYS, model=model, effects=effects, progress=False))[
+            0
+        ]
         table.append((f"{model}, {effects}", len(rows) // times, times, seconds, seconds / one_map, peak_gb()))
     return pd.DataFrame(table, columns=["model, effects", "units", "times", "seconds", "against one map", "peak GB"])
 

@@ -15,7 +15,7 @@ from benchmarks.measure import markdown
 from tests.layers import grid
 from tests.panel.cases import FORMULA, KEYS, panel
 
-RUNS = 300
+RUNS = 200
 
 
 def coverage() -> pd.DataFrame:
@@ -30,7 +30,7 @@ def coverage() -> pd.DataFrame:
         for errors, robust in (("independent", False), ("hard", False), ("hard", True)):
             hard, held = {"serial": 0.7, "uneven": 0.3} if errors == "hard" else {}, []
             for seed in range(RUNS):
-                rows = panel(units, 6, weights=weights, seed=seed, **truth, **hard)
+                rows = panel(units, 6, weights=weights, seed=(len(table), seed), **truth, **hard)
                 fit = rows.sar.fit_panel(FORMULA, **KEYS, model=model, effects=effects, weights=weights, robust=robust)
                 found, true = fit.tidy().iloc[[1, 3]], np.array([2, sum(truth.values())])
                 rejected = fit.tests().loc[["Hausman", "Serial correlation"], "p_value"] < 0.05
@@ -44,7 +44,9 @@ def forecasts() -> pd.DataFrame:
     """Log income in 48 states: fit 20 years, and predict the next and the fifth, from every fifth year."""
     states = geopandas.read_file(libpysal.examples.get_path("us48.shp"))[["STATE_NAME", "geometry"]]
     wide = pd.read_csv(libpysal.examples.get_path("usjoin.csv")).rename(columns={"Name": "STATE_NAME"})
-    rows = wide.drop(columns="STATE_FIPS").melt("STATE_NAME", var_name="year", value_name="income").astype({"year": int})
+    rows = (
+        wide.drop(columns="STATE_FIPS").melt("STATE_NAME", var_name="year", value_name="income").astype({"year": int})
+    )
     rows["y"] = np.log(rows["income"])
     rows["nation"] = rows.groupby("year")["y"].transform("mean")
     found = []
@@ -57,7 +59,9 @@ def forecasts() -> pd.DataFrame:
                 new = rows[rows["year"] == last + ahead]
                 auto, trend = (fit.predict(new, method=method) for method in ("auto", "trend"))
                 growth = ahead * (latest["nation"].iloc[0] - old["nation"].iloc[0]) / 19
-                naive = latest["y"].to_numpy() + (new["nation"].iloc[0] - latest["nation"].iloc[0] if effects == "unit" else growth)
+                naive = latest["y"].to_numpy() + (
+                    new["nation"].iloc[0] - latest["nation"].iloc[0] if effects == "unit" else growth
+                )
                 squares = [np.square(new["y"] - each).mean() for each in (auto["sar_pred"], trend["sar_pred"], naive)]
                 held = [100 * each["y"].between(each["sar_lower"], each["sar_upper"]).mean() for each in (auto, trend)]
                 found.append((f"`{formula}`, {effects}", ahead, *squares, *held))

@@ -29,6 +29,10 @@ def at_each_time(matrix: Sparse, cube: Array) -> Array:
     return (matrix @ cube.reshape(len(cube), -1)).reshape(cube.shape)
 
 
+def unit_means(cube: Array) -> Array:
+    return np.full(cube.shape[1], 1 / cube.shape[1]) @ cube
+
+
 class Effects(ABC):
     """`free_times` is how many maps' worth of errors are left within units, and `dof` how many errors in all."""
 
@@ -91,11 +95,11 @@ class FixedEffects(Effects):
         self.dof = (self.N - by_time) * self.free_times
 
     def demean(self, cube: Array) -> Array:
-        cube = cube - cube.mean(axis=1, keepdims=True) if self.by_unit else cube
+        cube = cube - unit_means(cube)[:, None] if self.by_unit else cube
         return cube - cube.mean(axis=0) if self.by_time else cube
 
     def split(self, cube: Array, lam: float, kappa: float) -> tuple[Array, Array]:
-        units = cube.mean(axis=1, keepdims=True) if self.by_unit else np.zeros_like(cube[:, :1])
+        units = unit_means(cube)[:, None] if self.by_unit else np.zeros_like(cube[:, :1])
         times = np.tensordot(self.time_weights(lam), cube - units, 1) if self.by_time else np.zeros_like(cube[0])
         return units, times[None]
 
@@ -131,19 +135,19 @@ class RandomEffects(Effects):
 
     def split(self, cube: Array, lam: float, kappa: float) -> tuple[Array, Array]:
         """The best linear unbiased predictor."""
-        means = cube.mean(axis=1)
+        means = unit_means(cube)
         return (means - self._errors_share(means, lam, kappa))[:, None], np.zeros_like(cube[:1])
 
     def whiten(self, cube: Array, lam: float, kappa: float) -> Array:
         """The filtered departures from the units' means; then the errors' share of those means, and the effects'."""
-        means = cube.mean(axis=1)
+        means = unit_means(cube)
         share = np.sqrt(self.T) * self._errors_share(means, lam, kappa)
         between = np.stack([self.filter(share, lam), np.sqrt(kappa) * (self.precision(lam) @ share)], axis=1)
         return np.concatenate([self.filter(cube - means[:, None], lam), between], axis=1)
 
     def gram(self, cube: Array, *, rough: bool = False) -> Gram:
         """`rough` takes the units' means as independent, which needs no factorisation."""
-        means = cube.mean(axis=1)
+        means = unit_means(cube)
         within, between = self._filtered_gram(cube - means[:, None]), np.sqrt(self.T) * means
         plain = between.T @ between
 

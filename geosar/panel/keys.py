@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Array
-from ..data.columns import label_of, read_categories
+from ..data.columns import label_of
 from ..data.dates import read_dates
 from ..data.layer import Layer
 from ..errors import InputError, name_rows
@@ -27,19 +27,20 @@ def read_key(layer: Layer, name: Hashable) -> tuple[Array, pd.Index]:
     else:
         column = layer.column(name)
     codes, values = pd.factorize(column)
-    # Two spellings, such as 7 and " 7", are one value.
-    spelt = np.append(read_categories(pd.Series(values, name=name)).codes, -1)[codes]
-    if (spelt < 0).any():
+    if values.dtype.kind not in "iuf":  # two spellings, such as "7" and " 7", are one value, and blank text is none
+        spelt = pd.factorize(np.array([label_of(value) or None for value in values.tolist()], dtype=object))[0]
+        codes = np.append(spelt, -1)[codes]
+    if (codes < 0).any():
         raise InputError(
-            f"{str(name)!r} is missing in {name_rows(layer.index[spelt < 0])}. Each row of a panel needs its unit "
+            f"{str(name)!r} is missing in {name_rows(layer.index[codes < 0])}. Each row of a panel needs its unit "
             "and its time: fill them in, or remove those rows."
         )
-    codes = pd.factorize(spelt)[0]
     return codes, pd.Index(column.iloc[first_rows(codes)], name=str(name))
 
 
 def first_rows(codes: Array) -> Array:
-    return np.unique(codes, return_index=True)[1]
+    """Where each code first stands, if they are numbered as they come."""
+    return np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
 
 
 def read_times(layer: Layer, name: Hashable) -> tuple[Array, pd.Index]:

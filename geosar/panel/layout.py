@@ -34,8 +34,8 @@ def lay_out(units: Units, design: Design, time: Hashable, missing: Missing) -> t
     """
     when, every_time = read_times(units.rows, time)
     refuse_repeats(units.of_row, when, units.ids, every_time, units.rows.index)
-    kept, down = np.unique(units.of_row[design.rows], return_inverse=True)
-    used, across = np.unique(when[design.rows], return_inverse=True)
+    kept, down = _renumbered(units.of_row[design.rows])
+    used, across = _renumbered(when[design.rows])
     ids, times = units.ids[kept], every_time[used]
     if len(times) < 2:
         raise InputError(
@@ -56,10 +56,11 @@ def lay_out(units: Units, design: Design, time: Hashable, missing: Missing) -> t
     elif len(ids) < 3:
         raise InputError(f"A panel needs at least three units, and {ids.name!r} has {len(ids)}.")
     for noun, labels, present, fitted in (("unit", units.ids, units.of_row, kept), ("time", every_time, when, used)):
-        if len(lost := labels[np.setdiff1d(present[present >= 0], fitted)]):
+        if len(lost := labels[np.setdiff1d(_renumbered(present[present >= 0])[0], fitted)]):
             warn(f"{count(len(lost), noun)} with no complete row, and so not fitted: {listing(lost)}.")
-    rows = design.rows[whole[down]]
-    cells = rows[np.lexsort((across[whole[down]], down[whole[down]]))].reshape(-1, len(times))
+    stays = whole[down]
+    rows, cells = design.rows[stays], np.empty((whole.sum(), len(times)), dtype=int)
+    cells[_renumbered(down[stays])[1], across[stays]] = rows
     return replace(design, rows=rows), Layout(ids[whole], times, cells), kept[whole]
 
 
@@ -74,6 +75,12 @@ def refuse_repeats(unit: Array, when: Array, ids: pd.Index, times: pd.Index, lab
             f"The unit {label_of(ids[unit[first]])!r} is repeated at the time {label_of(times[when[first]])} "
             f"({name_rows(labels[cell == cell[first]])}){more}. A panel has one row for each: remove or merge them."
         )
+
+
+def _renumbered(codes: Array) -> tuple[Array, Array]:
+    """The codes that occur, and each one's place among those."""
+    occurs = np.bincount(codes) > 0
+    return np.flatnonzero(occurs), (np.cumsum(occurs) - 1)[codes]
 
 
 def _describe_gaps(down: Array, across: Array, ids: pd.Index, times: pd.Index) -> str:

@@ -101,17 +101,20 @@ def _carried_over(fitted: Fitted, anchors: Array, steps: Array, method: Method) 
     units, times = effects.split(problem.cube, fitted.lam, fitted.kappa)
     carried = np.repeat(units, len(steps), axis=1)
     precision = effects.precision(fitted.lam)
-    of_errors = _variances(fitted, precision)
+    of_errors = _variances(problem, precision, fitted.rho)
     of_effects = sigma2 * of_errors / effects.T if options.has_unit_effects else 0.0
     if options.effects == "random":
-        of_effects = fitted.unit_variance * _variances(fitted, identity(effects.N) + fitted.kappa * precision)
+        of_effects = fitted.unit_variance * _variances(
+            problem, identity(effects.N) + fitted.kappa * precision, fitted.rho
+        )
     variance = np.repeat((sigma2 * of_errors + of_effects)[:, None], len(steps), axis=1)
 
     if method != "trend" and steps.any() and serial_test(fitted).p_value < SIGNIFICANT:
-        persistence = Persistence.of(effects.filter(fitted.departures - fitted.effects[1], fitted.lam))
+        persistence = Persistence.of(fitted.departures - fitted.effects[1])
+        shape = of_errors / (_variances(problem, precision, 0.0) if fitted.rho else of_errors).mean()
         for k in np.flatnonzero(steps).tolist():
             weights, unknown = persistence.forecast(anchors[k], steps[k])
-            carried[:, k], variance[:, k] = weights @ (problem.cube - times), unknown * of_errors
+            carried[:, k], variance[:, k] = weights @ (problem.cube - times), unknown * shape
     if options.has_time_effects:
         reach = np.square(fitted.spill(np.ones(effects.N)))
         for k, (anchor, step) in enumerate(zip(anchors, steps)):
@@ -121,10 +124,10 @@ def _carried_over(fitted: Fitted, anchors: Array, steps: Array, method: Method) 
     return carried, variance
 
 
-def _variances(fitted: Fitted, precision: Sparse) -> Array:
+def _variances(problem: Problem, precision: Sparse, rho: float) -> Array:
     """Of (I − ρW)⁻¹z, for a z of this precision."""
-    if not (fitted.rho or fitted.lam):
+    lag = identity(precision.shape[0]) - rho * problem.W
+    precision = csr(lag.T @ precision @ lag)
+    if precision.nnz == precision.shape[0]:
         return 1 / precision.diagonal()
-    lag = identity(precision.shape[0]) - fitted.rho * fitted.problem.W
-    xy = fitted.problem.weights[0].places.box_centres
-    return cholesky(csr(lag.T @ precision @ lag), xy, _TOO_LARGE).inverse_diagonal()
+    return cholesky(precision, problem.weights[0].places.box_centres, _TOO_LARGE).inverse_diagonal()

@@ -123,7 +123,7 @@ class Problem:
         slopes = np.hstack([back, back @ origins * signs])
         if not self.is_level:
             return slopes
-        means, p = self._level_weights(lam) @ self.cube[..., 1:].mean(axis=1), len(back)
+        means, p = np.tensordot(self._level_weights(lam), self.cube, 1)[:, 1:].mean(axis=0), len(back)
         return np.vstack([np.append(np.zeros(p), means[p:] * signs) - means[:p] @ slopes, slopes])
 
     def covariance(self, reduced: Array, lam: float, sigma2: float) -> Array:
@@ -175,5 +175,5 @@ def estimable(effects: Effects, X: Array) -> Array:
 
 def vanishes(cube: Array, rest: Array) -> Array:
     """For each column of a cube, whether what is left of it is no more than rounding."""
-    whole, rest = (values.reshape(-1, cube.shape[-1]) for values in (cube, rest))
+    whole, rest = (np.asfortranarray(values.reshape(-1, cube.shape[-1])) for values in (cube, rest))
     return np.abs(rest).max(axis=0) <= 1e-9 * np.ptp(whole, axis=0) + 1e-14 * np.abs(whole).max(axis=0)

@@ -5,16 +5,16 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from ..arrays import Array
 from ..data.design import Design
 from ..data.places import Places
 from ..estimation.protocol import Estimate
+from ..neighbours.graph import Graph
 from ..results.containers import INDEX
 from ..results.saved import DESIGN, GRAPH, PLACES, RESULT
 from ..results.schema import ARRAY, FLAG, NUMBER, TEXT, Key, Struct, by_name, several, word
-from .keys import first_rows
+from .keys import first_rows, read_key
 from .layout import Layout
 from .model import Fitted
 from .options import Options
@@ -23,8 +23,8 @@ from .result import PanelResult
 
 
 def _outlines(problem: Problem) -> Array:
-    """Which of the distinct geometries each row has. A unit's rows share one, and the file holds it once."""
-    return pd.factorize(np.array([id(shape) for shape in problem.design.layer.places.geometry]))[0]
+    """Each row's unit, fitted or not. Its rows share one geometry, and the file holds that once."""
+    return read_key(problem.design.layer, problem.layout.units.name)[0]
 
 
 def _design(problem: Problem) -> Design:
@@ -36,7 +36,7 @@ def _design(problem: Problem) -> Design:
 
 
 def _problem(
-    design: Design, places: Places, outlines: Array, layout: Layout, weights: tuple, options: Options
+    design: Design, places: Places, outlines: Array, layout: Layout, weights: tuple[Graph, ...], options: Options
 ) -> Problem:
     layer = replace(design.layer, places=places.take(outlines))
     return Problem(replace(design, layer=layer, extra_columns={}), layout, weights, options)

@@ -75,7 +75,7 @@ def forecast_time_effect(effects: Array, anchor: int, steps: float) -> tuple[Arr
     One short series says little of its variance, which is widened so that a 95% interval is Student's.
     """
     T, changes = len(effects), np.diff(effects)
-    if T > 3 and abs(changes.mean()) > 2 * changes.std(ddof=1) / np.sqrt(T - 1):
+    if T > 3 and abs(changes.mean()) > changes.std(ddof=1) / np.sqrt(T - 1):
         weights = np.eye(1, T, anchor)[0]
         weights[[0, -1]] += np.array([-steps, steps]) / (T - 1)
         variance = changes.var(ddof=1) * (abs(steps) + steps**2 / (T - 1))

@@ -64,7 +64,9 @@ def _from_rows(layer: Layer, codes: Array, ids: pd.Index) -> Units:
     """A unit's geometry may be left empty in all its rows but one."""
     geometry, present = layer.places.geometry, np.flatnonzero(layer.places.present)
     first = first_rows(codes)
-    first[np.unique(codes[present])] = present[first_rows(codes[present])]
+    if len(present) < len(layer):
+        placed_units, earliest = np.unique(codes[present], return_index=True)
+        first[placed_units] = present[earliest]
     own, usual = geometry[present], geometry[first[codes[present]]]
     differs = ~shapely.equals_exact(own, usual)
     # The same outline may start at another vertex, or have been rounded in another way.
@@ -77,7 +79,8 @@ def _from_rows(layer: Layer, codes: Array, ids: pd.Index) -> Units:
             "panel has one map. Give a layer with one feature for each unit, and the rows as `table`."
         )
     units = layer.take(first)
-    return Units(units, ids, replace(layer, places=placed(units.places, codes)), codes, joined=False)
+    rows = layer if len(present) == len(layer) else replace(layer, places=placed(units.places, codes))
+    return Units(units, ids, rows, codes, joined=False)
 
 
 def _with_table(layer: Layer, ids: pd.Index, rows: Layer, unit: Hashable) -> Units:

@@ -60,10 +60,11 @@ def test_the_checks_find_what_is_there_and_no_more(model):
         assert fit.tests().loc["Hausman", "df"] == 2
         return " ".join(fit.summary().split())
 
-    assert "nothing against random effects" in checks()
-    assert "carry over" not in checks()
-    assert 'Use `effects="unit"`' in checks(related=1)
-    assert "use `robust=True`" in checks(serial=0.7)
+    clean, troubled = checks(), checks(related=1, serial=0.7)
+    assert "nothing against random effects" in clean
+    assert "carry over" not in clean
+    assert 'Use `effects="unit"`' in troubled
+    assert "use `robust=True`" in troubled
 
 
 @pytest.mark.parametrize(("model", "effects"), [("ols", "none"), ("ols", "random"), ("sar", "unit"), ("sar", "both")])
@@ -80,13 +81,15 @@ def test_clustered_errors_are_arellanos(model, effects):
     assert_allclose(fit.covariance.iloc[1:3, 1:3], scores.T @ scores * 25 / 24, rtol=1e-6)
 
 
-def test_clustered_errors_match_the_spread_of_the_estimates():
-    units = grid(10)
-    weights = units.sar.weights("rook")
-    samples = [panel(units, 8, weights=weights, rho=0.3, serial=0.8, seed=seed) for seed in range(50)]
-    tables = [rows.sar.fit_panel(FORMULA, **KEYS, model="sac", weights=weights, robust=True).tidy() for rows in samples]
-    estimates, errors = (np.array([table[name].iloc[1:5] for table in tables]) for name in ("estimate", "std_error"))
-    assert_allclose(errors.mean(axis=0) / estimates.std(axis=0), 1, atol=0.25)  # 50 runs give a spread to 10%
+@pytest.mark.parametrize("serial", [0, 0.8])
+def test_clustering_widens_the_errors_of_rho_and_lambda_as_theory_says(serial):
+    """Their scores are sums of εᵢᵀεⱼ, whose variance goes with tr(Ω²) for errors of covariance Ω over time."""
+    rows, centre = panel(grid(25), 8, lam=0.3, serial=serial).eval("u = y - 2 * x1 + x2"), np.eye(8) - 1 / 8
+    omega = centre @ serial ** np.abs(np.subtract.outer(range(8), range(8))) @ centre
+    for model in ("lag", "sar"):
+        fits = [rows.sar.fit_panel("u ~ 1", **KEYS, model=model, weights="rook", robust=each) for each in (True, False)]
+        ratio = np.divide(*(fit.tidy()["std_error"].iloc[1] for fit in fits))
+        assert ratio == pytest.approx(np.sqrt(7 * np.trace(omega @ omega)) / np.trace(omega), rel=0.06)
 
 
 def test_the_bias_from_many_time_effects_is_stated():

@@ -1,5 +1,7 @@
 """Panels as people have them: in any order and spelling, in two files, and with gaps."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -16,6 +18,9 @@ TABLE = pd.DataFrame(ROWS.drop(columns="geometry"))
 
 def fit(rows=ROWS, formula=FORMULA, **options):
     return rows.sar.fit_panel(formula, **{**KEYS, "effects": "both", **options})
+
+
+plain = cache(fit)
 
 
 def assert_same(first, second):
@@ -39,11 +44,11 @@ def assert_same(first, second):
 )
 def test_times_in_any_spelling_come_in_their_order(times, tmp_path):
     rows = ROWS.assign(year=pd.Series(times).repeat(25).array).sample(frac=1, random_state=0)
-    fit(rows).save(tmp_path / "m.geosar")
-    for found in (fit(rows), geosar.load(tmp_path / "m.geosar")):
-        assert_allclose(found.time_effects, fit().time_effects, atol=1e-7)
+    (fresh := fit(rows)).save(tmp_path / "m.geosar")
+    for found in (fresh, geosar.load(tmp_path / "m.geosar")):
+        assert_allclose(found.time_effects, plain().time_effects, atol=1e-7)
         assert_allclose(found.predict(rows)["sar_pred"], found.to_frame()["sar_trend"])
-    assert list(fit(rows).time_effects.index) == list(times)
+    assert list(fresh.time_effects.index) == list(times)
 
 
 def test_a_table_an_index_or_one_geometry_for_each_unit(tmp_path):
