@@ -82,6 +82,7 @@ def loglik_bound(problem: Problem) -> float:
     """
     options = problem.options
     plain = options.errors == "normal" and not (options.nugget or options.estimate_range)
+    plain = plain and options.estimator != "reml" and not options.models_gaps
     if not plain or options.has_lag == options.has_error or len(problem.weights) > 1:
         return np.inf
     likelihood = Likelihood(problem)
