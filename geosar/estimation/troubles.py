@@ -28,6 +28,8 @@ def _meaning(name: str, value: float) -> str:
         "nugget": "The data cannot tell independent noise from the spatial error.",
         "sigma2_unit": "The units differ no more than their errors explain, and the fit is that with no effects.",
         "range": "The data do not say how fast the dependence decays.",
+        "range_2": "The second scale is as wide as the map, like a trend. Predictions among the data still hold.",
+        "anisotropy": "The pattern runs in stripes, or the places lie along a line.",
     }
     return meanings.get(
         name, "Its test and interval do not hold there. A trend may be missing, or the weights may not suit."

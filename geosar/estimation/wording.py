@@ -12,6 +12,7 @@ MODELS = {
     "lag": "Spatial lag model",
     "sac": "Combined lag and error model (SAC)",
     "ols": "Regression with no spatial dependence (OLS)",
+    "surface": "Surface (directed SAR)",
 }
 
 READ_THE_IMPACTS = (

@@ -46,7 +46,7 @@ class Conditional:
         return mean, root.backward(rng.standard_normal(len(mean)))
 
     def _pull(self, coefficients: Array, known: Array) -> Array:
-        return coefficients @ np.array([coupling @ known for coupling in self._couplings])
+        return np.tensordot(coefficients, np.array([coupling @ known for coupling in self._couplings]), 1)
 
 
 def combine(terms: Sequence[Sparse], coefficients: Array) -> Sparse:

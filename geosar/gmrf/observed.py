@@ -1,7 +1,8 @@
 """A field of precision Q, read through independent noise of variance τ² (the nugget), which may be zero.
 
 The readings have the precision Q(I + τ²Q)⁻¹ and the determinant |Q| / |I + τ²Q|, so that all stays sparse.
-`xy`, the coordinates of all the places, is optional: it makes a factorisation quicker.
+`xy`, the coordinates of all the places, is optional: it makes a factorisation quicker. `readings` may have
+several columns.
 """
 
 from __future__ import annotations
@@ -28,16 +29,19 @@ def predict_rest(precision: Sparse, nugget: float, readings: Array, xy: Array | 
     # The field is unknown at the places that were read, too.
     posterior = csr(precision + diagonal(np.append(np.full(n, 1 / nugget), rest)))
     factor = cholesky(posterior, xy, TOO_MANY)
-    return factor.solve(np.append(readings / nugget, rest))[n:], factor.inverse_diagonal()[n:] + nugget
+    pull = np.concatenate([readings / nugget, np.zeros((len(rest), *readings.shape[1:]))])
+    return factor.solve(pull)[n:], factor.inverse_diagonal()[n:] + nugget
 
 
 def leave_one_out(precision: Sparse, nugget: float, readings: Array, xy: Array | None = None) -> tuple[Array, Array]:
     """By how much each reading is above its mean given all the others, and its variance."""
     if not nugget:
-        return given_the_others([precision], np.ones(1), np.arange(len(readings)), lambda matrix: matrix @ readings)
+        one, everywhere = np.ones((1,) * readings.ndim), np.arange(len(readings))
+        excess, variance = given_the_others([precision], one, everywhere, lambda matrix: matrix @ readings)
+        return excess, variance.ravel()
     factor = cholesky(_noisy(precision, nugget), xy, TOO_MANY)
     own = (1 - factor.inverse_diagonal()) / nugget  # Q(I + τ²Q)⁻¹ = (I − (I + τ²Q)⁻¹) / τ²
-    return factor.solve(precision @ readings) / own, 1 / own
+    return (factor.solve(precision @ readings).T / own).T, 1 / own
 
 
 def _noisy(precision: Sparse, nugget: float) -> Sparse:

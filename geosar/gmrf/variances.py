@@ -56,6 +56,10 @@ class RelativeVariances:
             return _from_column(design)
         return self.in_one_graph(links, np.ones(links.shape[0]))
 
+    def given(self, design: Design) -> Array | None:
+        """V at the `rows` of a design, if it has a column of them."""
+        return _from_column(design) if "variance" in design.extras else None
+
     def at_new(self, links: Sparse, design: Design, unlinked: Array, fitted: Array) -> Array:
         """A new place with no link is an average place of which nothing is known, and not an island."""
         variances = self.at(links, design)

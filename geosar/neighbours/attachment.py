@@ -105,9 +105,13 @@ class Attachment:
         return Graph(links, old.rule, places, pd.RangeIndex(len(places)))
 
     def warn_if_far(self, labels: pd.Index) -> None:
-        if self.far.any():
-            warn(
-                f"{count(self.far.sum(), 'new place')} far from every fitted place ({name_rows(labels[self.far])}): "
-                "the prediction there is an extrapolation, and is marked in 'sar_far'. If that is unexpected, "
-                "check the CRS of both layers."
-            )
+        warn_if_far(self.far, labels)
+
+
+def warn_if_far(far: Array, labels: pd.Index) -> None:
+    if far.any():
+        warn(
+            f"{count(far.sum(), 'new place')} far from every fitted place ({name_rows(labels[far])}): "
+            "the prediction there is an extrapolation, and is marked in 'sar_far'. If that is unexpected, "
+            "check the CRS of both layers."
+        )

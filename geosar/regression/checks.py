@@ -29,7 +29,8 @@ class Checks:
     def __init__(self, fitted: Fitted, null_loglik: float) -> None:
         self._fitted, self._problem = fitted, fitted.problem
         estimate = fitted.estimate
-        size = len(estimate.spatial) + ("nugget" in estimate.others) + ("range" in estimate.others)
+        size = len(estimate.spatial) + len(estimate.others) - fitted.unestimated - 1
+        size -= ("df" in estimate.others and fitted.problem.options.df is None) + ("skew" in estimate.others)
         self.ratio = ChiSquare(2 * (estimate.loglik - null_loglik) if size else np.nan, size)
 
     @cached_property
@@ -111,9 +112,17 @@ class Checks:
                 "On so few features, maximum likelihood tends to understate lambda, and its intervals are too narrow. "
                 '`estimator="reml"` corrects much of that.'
             )
-        if len(inflated := self.inflation[self.inflation > _HIGH_INFLATION]):
+        graph = self._problem.weights[0]
+        if options.model in ("sar", "car") and graph.places.dimension == 0 and graph.rule.source != "given":
             words.append(
-                f"Variance inflation is above {_HIGH_INFLATION} for {listing(inflated.index)} (up to "
-                f"{inflated.max():,.0f}): their separate effects are poorly known."
+                'These places are points. To map the response between them, `model="surface"` is made for that.'
             )
-        return words
+        return words + self.of_collinearity()
+
+    def of_collinearity(self) -> list[str]:
+        if not len(inflated := self.inflation[self.inflation > _HIGH_INFLATION]):
+            return []
+        return [
+            f"Variance inflation is above {_HIGH_INFLATION} for {listing(inflated.index)} (up to "
+            f"{inflated.max():,.0f}): their separate effects are poorly known."
+        ]

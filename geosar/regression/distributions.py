@@ -31,6 +31,9 @@ class ErrorDistribution(Protocol):
 
     def quantile(self, p: Array) -> Array: ...
 
+    def survival(self, z: Array) -> Array:
+        """The chance of more than z."""
+
 
 class Normal:
     name = "the normal law"
@@ -44,6 +47,9 @@ class Normal:
 
     def quantile(self, p: Array) -> Array:
         return scipy.special.ndtri(p)
+
+    def survival(self, z: Array) -> Array:
+        return scipy.special.ndtr(-z)
 
 
 @dataclass(frozen=True)
@@ -73,6 +79,9 @@ class StudentT:
 
     def quantile(self, p: Array) -> Array:
         return scipy.special.stdtrit(self.df, p)
+
+    def survival(self, z: Array) -> Array:
+        return scipy.special.stdtr(self.df, -z)
 
 
 @dataclass(frozen=True)
@@ -111,6 +120,10 @@ class SkewT:
         left = 1 / (1 + np.exp(2 * self.skew))
         half = self.t.quantile(np.where(p < left, p / left, (1 - p) / (1 - left)) / 2)
         return half * np.where(p < left, np.exp(-self.skew), -np.exp(self.skew)) - self._mean
+
+    def survival(self, z: Array) -> Array:
+        w, left = self._unstretched(z)[0], 1 / (1 + np.exp(2 * self.skew))
+        return np.where(w > 0, 2 * (1 - left) * self.t.survival(w), 1 - 2 * left * self.t.survival(-w))
 
 
 def make_distribution(df: float | None, skew: float | None) -> ErrorDistribution:

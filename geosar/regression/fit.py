@@ -35,6 +35,8 @@ def fit(
     estimate_range: bool = False,
     endogenous: Columns = None,
     instruments: Columns = None,
+    smoothness: float | Literal["auto"] = "auto",
+    anisotropy: bool | tuple[float, float] | Literal["auto"] = "auto",
     missing: MissingResponses = "drop",
     progress: Progress = None,
 ) -> RegressionResult:
@@ -50,7 +52,8 @@ def fit(
         The response's column and the predictors' columns, in place of a formula.
     model
         "sar" (autoregressive errors; "error" is the same), "car", "lag", "sac" (lag and errors), "ols", or
-        "auto", which chooses among "ols", "sar" and "lag" by Lagrange multiplier tests.
+        "auto", which chooses among "ols", "sar" and "lag" by Lagrange multiplier tests. "surface" is for mapping
+        between points: it needs no weights, and estimates a covariance by REML.
     weights
         A `Weights`, a source word such as "knn", a file, or a libpysal or scipy object. A list of them
         gives a higher-order SAR, with a λ for each. For "sac", a list of two gives the weights of the lag,
@@ -78,6 +81,12 @@ def fit(
     endogenous, instruments
         For "gmm": the predictors that the errors affect, and the columns that move them but have no other part in
         the response.
+    smoothness
+        Of a surface's Matérn covariance: 0.5 (exponential), 1.5, 2.5 or any other number. "auto" takes the best of
+        those three.
+    anisotropy
+        Whether a surface's range differs by direction. "auto" leaves it to the data; (angle, ratio) gives the bearing
+        of the longest range, in degrees from north, and its ratio to the shortest.
     missing
         "drop" leaves incomplete rows out, with a warning; "raise" refuses them. "model" keeps those that lack only
         their response in the graph, and maximises the exact likelihood of the others.
@@ -126,6 +135,8 @@ def fit(
             estimate_range=bool(estimate_range),
             endogenous=endogenous,
             instruments=instruments,
+            smoothness=smoothness,
+            anisotropy=anisotropy,
             missing=missing,
         )
         fitted, reason = request.fit(design)

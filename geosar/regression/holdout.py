@@ -16,7 +16,9 @@ from ..errors import check_word
 from ..running.progress import stage
 from ..validation.run import HeldOut
 from . import wording
-from .prediction import Method, forecast, warn_if_unbounded
+from .forecast import warn_if_unbounded
+from .prediction import Method
+from .predictor import Predictor
 from .request import Request, make_request
 from .selection import Search, make_search
 
@@ -34,13 +36,14 @@ class RegressionLearner:
             fitted = fit(training, relink=True)[0]
         problem = fitted.problem
         new = replace(problem.design, rows=held_out)
-        result = forecast(fitted, new, self.method, left_out=True)
+        result = Predictor(fitted)(new, self.method, left_out=True)
         intervals = np.array([result.interval(level) for level in levels])
         warn_if_unbounded(intervals.max(axis=(0, 1)), new)
         rule = replace(problem.weights[0].rule, scale=None, decay=None, radius=None)
         links = "neighbours within a radius" if rule.source == "radius" else rule.describe(new.layer.places.unit)
-        model = f"{wording.short_name(problem)}, {problem.options.variance} variance, {links}"
-        return HeldOut(result.prediction, intervals, int(result.attachment.far.sum()), model)
+        model = f"{wording.short_name(problem)}, {problem.options.variance} variance"
+        model += "" if problem.options.is_surface else f", {links}"
+        return HeldOut(result.prediction, intervals, int(result.far.sum()), model)
 
 
 def make_learner(

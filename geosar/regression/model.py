@@ -13,6 +13,7 @@ from ..gmrf.forms import Autoregression, autoregression
 from ..linalg.factor import Factoriser
 from ..linalg.ordering import dissect
 from ..linalg.solving import solve
+from ..neighbours.graph import Graph
 from .estimators.protocol import Estimate
 from .gaps import WholeProblem, lag_filter, readings_of, whole_problem
 from .problem import Problem
@@ -50,6 +51,24 @@ class Fitted:
     def trend(self) -> Array:
         """E(y) from the predictors alone: Xβ, or (I − ρW)⁻¹Xβ in a lag model."""
         return self.spill(self.problem.X @ self.estimate.beta, self.problem.W)
+
+    @cached_property
+    def trend_slopes(self) -> Array:
+        """Of the trend, in β and then in any ρ."""
+        return self.slopes_on(self.problem.weights[0], self.problem.design.X)
+
+    def slopes_on(self, graph: Graph, X: Array) -> Array:
+        """`trend_slopes` on any graph, whose places have these predictors of their own."""
+        slopes = np.hstack([X, graph.matrix @ X[:, self.problem.lagged]]) if self.problem.lagged else X
+        if not self.problem.options.has_lag:
+            return slopes
+        slopes = np.column_stack([self.spill(column, graph.matrix) for column in slopes.T])
+        return np.column_stack([slopes, self.spill(graph.matrix @ (slopes @ self.estimate.beta), graph.matrix)])
+
+    @property
+    def unestimated(self) -> int:
+        """How many of the estimate's `others` were given."""
+        return int(self.problem.options.df is not None)
 
     @cached_property
     def errors(self) -> Array:
@@ -97,11 +116,13 @@ class Fitted:
         xy = self.problem.weights[0].places.box_centres if W is self.problem.W else None
         return solve(identity(len(values)) - self.rho * W, values, xy) if self.rho else values
 
+    def noise(self, shape: tuple[int, int], rng: np.random.Generator) -> Array:
+        return self.estimate.distribution.quantile((rng.integers(2**52, size=shape) + 0.5) / 2**52)
+
     def draw(self, size: int, rng: np.random.Generator, order: Array | slice = slice(None)) -> Array:
         """A row for each draw. `order` says which of the random numbers each place takes."""
         n, form = self.problem.n, self.form
-        uniform = (rng.integers(2**52, size=(n, size)) + 0.5) / 2**52
-        noise = self.estimate.distribution.quantile(uniform[order])
+        noise = self.noise((n, size), rng)[order]
         if self.problem.options.kind.conditional:
             # With Q = RᵀR, the vector Q⁻¹Rᵀz has covariance Q⁻¹.
             root, matrix = form.to_sar(), form.precision()

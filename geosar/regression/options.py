@@ -9,7 +9,7 @@ from ..errors import InputError, check_number, check_word
 from ..gmrf.precision import KINDS, Kind
 from ..gmrf.variances import SOURCES
 
-Model = Literal["sar", "error", "car", "lag", "sac", "ols", "auto"]
+Model = Literal["sar", "error", "car", "lag", "sac", "ols", "auto", "surface"]
 Errors = Literal["normal", "t", "skew-t"]
 EstimatorName = Literal["ml", "gls", "reml", "gmm"]
 MissingResponses = Literal["drop", "raise", "model"]
@@ -19,7 +19,8 @@ MissingResponses = Literal["drop", "raise", "model"]
 class Options:
     """`variance` is one of the `SOURCES` of variance. `durbin` and `endogenous` hold the labels of terms.
 
-    `models_gaps` keeps the features with no response in the graph.
+    `models_gaps` keeps the features with no response in the graph. A surface's `smoothness` is None where the data
+    choose it, and its `axes` are the angle and the ratio of an anisotropy that was given.
     """
 
     model: Model = "sar"
@@ -35,6 +36,9 @@ class Options:
     models_gaps: bool = False
     endogenous: tuple[str, ...] = ()
     instruments: tuple[str, ...] = ()
+    smoothness: float | None = None
+    anisotropy: Literal["auto", "yes", "no"] = "auto"
+    axes: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
         check_word("model", self.model, get_args(Model))
@@ -118,6 +122,10 @@ class Options:
     def kind(self) -> Kind:
         """Of the errors' field."""
         return KINDS.get("sar" if self.model == "sac" else self.model, KINDS["ols"])
+
+    @property
+    def is_surface(self) -> bool:
+        return self.model == "surface"
 
     @property
     def has_lag(self) -> bool:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..arrays import Array
@@ -11,6 +13,7 @@ from ..estimation.troubles import warn_of_estimate
 from ..results.result import Parameter
 from .identification import warn_of_moments
 from .model import Fitted
+from .surface_model import FittedSurface
 
 
 def tabulate(fitted: Fitted) -> tuple[Parameter, ...]:
@@ -26,6 +29,10 @@ def tabulate(fitted: Fitted) -> tuple[Parameter, ...]:
     for (name, value), error in zip(estimate.others.items(), estimate.std_errors[len(values) :]):
         if name == "skew":
             rows.append(Parameter.wald(name, "other", value, error))
+        elif name == "angle":
+            rows.append(replace(Parameter.wald(name, "spatial", value, error), statistic=np.nan, p_value=np.nan))
+        elif problem.options.is_surface and name in ("range", "range_2", "anisotropy"):
+            rows.append(replace(Parameter.positive(name, value, error), role="spatial"))
         else:
             rows.append(Parameter.positive(name, value, error, floor=2.0 if name == "df" else 0.0))
     return tuple(rows)
@@ -49,7 +56,7 @@ def _intercept_slope(fitted: Fitted) -> float:
 def count_parameters(fitted: Fitted) -> int:
     """What AIC and BIC count: all that was estimated. A power or weights chosen from a list are not."""
     estimate = fitted.estimate
-    return len(estimate.beta) + len(estimate.spatial) + len(estimate.others) - (fitted.problem.options.df is not None)
+    return len(estimate.beta) + len(estimate.spatial) + len(estimate.others) - fitted.unestimated
 
 
 def warn_of_troubles(fitted: Fitted) -> None:
@@ -60,6 +67,8 @@ def warn_of_troubles(fitted: Fitted) -> None:
             "The rows of these weights have different sums, so after a Box–Cox transform rho depends on the "
             'response\'s unit, and may be pulled to zero. Use `standardize=True` and `islands="connect"`.'
         )
+    if isinstance(fitted, FittedSurface):
+        fitted.warn_of_data()
     if estimate.has_likelihood:
         warn_of_estimate(estimate, problem.options.has_lag)
     else:

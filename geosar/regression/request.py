@@ -25,11 +25,16 @@ from .options import MissingResponses, Options
 from .parameters import tabulate, warn_of_troubles
 from .problem import Problem
 from .result import RegressionResult
+from .surface_model import fitted_model, graph_for_tests
+from .surface_options import for_surface, read_shape
+from .surface_result import regression_result
 from .tuning import choose_model, estimate, null_loglik
 
 
 @dataclass(frozen=True, eq=False)
 class Request:
+    """A surface has no `weights`."""
+
     options: Options
     weights: tuple[WeightsLike, ...]
     powers: tuple[float | None, ...]
@@ -41,6 +46,7 @@ class Request:
         with stage(0, 0.4, "Finding neighbours"):
             mutual = self.options.kind.conditional
             linked = tuple(resolve(w, design.layer, rows, symmetric=mutual, relink=relink) for w in self.weights)
+            linked = linked or (graph_for_tests(design),)
         options, reason = replace(self.options, models_gaps=len(gaps) > 0), None
         measured = tuple(graph.subset(np.searchsorted(rows, design.rows)) for graph in linked) if len(gaps) else linked
         problem = Problem.of(design, measured, options, whole_weights=linked if len(gaps) else ())
@@ -50,7 +56,7 @@ class Request:
                 plain = replace(problem, options=replace(options, model="ols"))
                 model, reason = choose_model(estimate(plain, self.powers)[0])
                 problem = replace(problem, options=replace(options, model=model))
-            fitted = Fitted(*estimate(problem, self.powers))
+            fitted = fitted_model(*estimate(problem, self.powers))
         warn_of_troubles(fitted)
         return fitted, reason
 
@@ -66,6 +72,8 @@ def make_request(
     durbin: bool | str | Sequence[str] = False,
     endogenous: Columns = None,
     instruments: Columns = None,
+    smoothness: Any = "auto",
+    anisotropy: Any = "auto",
     missing: MissingResponses = "drop",
     **others: Any,
 ) -> tuple[Design, Request]:
@@ -75,9 +83,11 @@ def make_request(
     check_word("missing", missing, get_args(MissingResponses))
     kind = variance_source(variance, layer)
     others |= {"endogenous": read_names(endogenous), "instruments": read_names(instruments)}
-    options = Options("sar" if model == "error" else model, variance=kind, models_gaps=missing == "model", **others)
-    several = tuple(weights) if isinstance(weights, (list, tuple)) else (weights,)
+    others |= {"variance": kind, "models_gaps": missing == "model", **read_shape(model, smoothness, anisotropy)}
     durbin = read_durbin(durbin)
+    others = for_surface(others, weights, durbin) if model == "surface" else others
+    options = Options("sar" if model == "error" else model, **others)
+    several = tuple(weights) if isinstance(weights, (list, tuple)) else (weights,)
     higher_order = options.model == "sar" and not (options.nugget or durbin or options.estimator == "gmm")
     one_each = options.model == "sac" and len(several) == 2
     if len(several) != 1 and not (several and (higher_order or one_each) and not options.estimate_range):
@@ -103,13 +113,15 @@ def make_request(
     if boxcox is not None:
         check_positive(design, options.shift)
     powers = POWERS if boxcox == "auto" else (None if boxcox is None else float(boxcox),)
+    several = () if options.is_surface else several
     return design, Request(replace(options, durbin=durbin_terms(design, durbin), endogenous=terms), several, powers)
 
 
 def make_result(fitted: Fitted, notes: Sequence[str], reason: str | None = None) -> RegressionResult:
     found = fitted.estimate
-    null = null_loglik(fitted.whole.problem) if found.has_likelihood and len(found.spatial) else found.loglik
-    return RegressionResult(
+    spatial = len(found.spatial) or "range" in found.others
+    null = null_loglik(fitted.whole.problem) if found.has_likelihood and spatial else found.loglik
+    return regression_result(
         _parameters=tabulate(fitted),
         _notes=tuple(notes),
         _converged=bool(fitted.estimate.converged),

@@ -10,24 +10,30 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Array
+from ..data.design import Design
 from ..data.layer import Layer, spread
 from ..errors import InputError, check_integer, check_number, check_word, collecting
 from ..estimation.impacts import impacts
 from ..estimation.wording import READ_THE_IMPACTS
 from ..gmrf.forms import Autoregression
+from ..neighbours.attachment import warn_if_far
 from ..neighbours.weights import Weights
 from ..output.figures import draw_map, draw_moran_scatter, draw_qq, new_figure
 from ..output.summary import Summary
-from ..results.result import draws_table, prediction_fields
+from ..results.cautions import warn_if_crowded, warn_if_negative
+from ..results.predictions import no_predictions, predicted_fields
+from ..results.result import draws_table
 from ..results.scenario import Changes, ExplanatoryResult, Outcome, warn_if_changed
 from ..running import memory
 from ..running.progress import Progress, job, stage
 from ..running.tasks import Seed, generator
 from . import scenario, wording
 from .checks import Checks
+from .forecast import warn_if_unbounded
 from .model import Fitted
 from .parameters import count_parameters, covariance
-from .prediction import Method, forecast, warn_if_unbounded
+from .prediction import Method
+from .predictor import Predictor
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -45,7 +51,7 @@ class RegressionResult(ExplanatoryResult):
 
     @property
     def model(self) -> str:
-        """The model that was fitted: "sar", "car", "lag", "sac" or "ols"."""
+        """The model that was fitted: "sar", "car", "lag", "sac", "ols" or "surface"."""
         return self._fitted.problem.options.model
 
     @property
@@ -89,7 +95,13 @@ class RegressionResult(ExplanatoryResult):
         return float(np.log(self.nobs)) * count_parameters(self._fitted) - 2 * self.loglik
 
     def predict(
-        self, new: Any, *, level: float = 0.95, method: Method = "local", progress: Progress = None
+        self,
+        new: Any,
+        *,
+        level: float = 0.95,
+        method: Method = "auto",
+        threshold: float | None = None,
+        progress: Progress = None,
     ) -> pd.DataFrame:
         """Predict at new places, with intervals, on the response's own scale.
 
@@ -102,28 +114,50 @@ class RegressionResult(ExplanatoryResult):
         level
             The share of true values that the intervals should hold.
         method
-            "local" adds the fitted neighbours' errors to the trend; "conditional" links old and new places
-            in one graph and conditions on all fitted values; "trend" uses the predictors alone.
+            "auto" predicts areas in one graph with the fitted ones, and kriges at points; its intervals allow for the
+            error of the estimates, and follow the local roughness. The others are the model's own formulas: "local"
+            adds the fitted neighbours' errors to the trend; "conditional" links old and new places in one graph; and
+            "trend" uses the predictors alone.
+        threshold
+            A value of the response, for the probability of exceeding it.
 
         Returns
         -------
         GeoDataFrame
-            `new` with `sar_pred`, `sar_lower`, `sar_upper` and `sar_far`, which marks places far from every fitted one.
+            `new` with `sar_pred`, its interval from `sar_lower` to `sar_upper`, its standard error `sar_se`, and
+            `sar_far`, which marks places far from every fitted one. With a `threshold`, it has `sar_exceed`.
         """
         check_number("level", level, 0, 1)
         check_word("method", method, get_args(Method))
-        layer = Layer.of(new)
+        if threshold is not None:
+            check_number("threshold", threshold)
+        layer, fitted = Layer.of(new), self._fitted.problem.design
         with job(progress), stage(0, 1, "Predicting"):
-            design = self._fitted.problem.design.at(layer)
+            design = self._design_at(layer)
             if not len(design.rows):
-                return layer.with_fields(prediction_fields(design, *np.empty((4, 0))))
+                return layer.with_fields(no_predictions(design, threshold))
             if self._spills:
-                warn_if_changed(self._fitted.problem.design, design)
-            result = forecast(self._fitted, design, method)
-            lower, upper = result.interval(level)
-            result.attachment.warn_if_far(design.labels)
+                warn_if_changed(fitted, design)
+            found = self._predictor(design, method)
+            prediction, (lower, upper) = found.prediction, found.interval(level)
+            warn_if_far(found.far, design.labels)
             warn_if_unbounded(upper, design)
-            return layer.with_fields(prediction_fields(design, result.prediction, lower, upper, result.attachment.far))
+            warn_if_negative(fitted, design, prediction, lower)
+            if not self._fitted.problem.options.is_surface:
+                warn_if_crowded(fitted, design, method)
+            figures = {"sar_pred": prediction, "sar_lower": lower, "sar_upper": upper, "sar_se": found.std_error}
+            if threshold is not None:
+                figures["sar_exceed"] = found.exceedance(threshold)
+            return layer.with_fields(predicted_fields(design, figures, found.far))
+
+    def to_frame(self, *, method: Method = "auto") -> pd.DataFrame:
+        """The input layer, every row in its order, with `sar_fit`, `sar_trend`, `sar_resid` and `sar_stdres`.
+
+        Rows with no response are predicted by `method`, as in `predict`. They get their 95% interval in `sar_lower`
+        and `sar_upper`, which a layer with no such row lacks.
+        """
+        check_word("method", method, get_args(Method))
+        return self._layer.with_fields(self._fields(method))
 
     def simulate(self, n: int = 1, *, seed: Seed = None) -> pd.DataFrame:
         """Draw responses from the fitted model.
@@ -193,6 +227,13 @@ class RegressionResult(ExplanatoryResult):
         """The columns that `predict` reads."""
         return self._fitted.problem.design.predictor_columns
 
+    def _design_at(self, layer: Layer) -> Design:
+        return self._fitted.problem.design.at(layer)
+
+    @cached_property
+    def _predictor(self) -> Predictor:
+        return Predictor(self._fitted)
+
     @property
     def _spills(self) -> bool:
         """Whether a predictor acts on other places than its own."""
@@ -221,17 +262,18 @@ class RegressionResult(ExplanatoryResult):
         form = self._fitted.whole.form
         return replace(form, matrix=form.matrix.copy(), variances=form.variances.copy())
 
-    def _fields(self) -> dict[str, Array]:
-        fitted, problem = self._fitted.whole, self._fitted.whole.problem
-        design, back = problem.design, problem.transform.back
-        standardised = np.where(problem.known, fitted.standardised, np.nan)
-        own = (back(problem.y - problem.known * fitted.residuals), back(fitted.trend), standardised)
-        fit, trend, standardised = (spread(values, design.rows, len(self._layer)) for values in own)
-        if len(design.unobserved):
-            with collecting(quiet=True):
-                filled = forecast(fitted, replace(design, rows=design.unobserved), "local", left_out=True)
-            fit[design.unobserved], trend[design.unobserved] = filled.prediction, back(filled.trend)
-        return {"sar_fit": fit, "sar_trend": trend, "sar_resid": design.response - fit, "sar_stdres": standardised}
+    def _fields(self, method: Method = "auto") -> dict[str, Array]:
+        whole, design, size = self._fitted.whole, self._fitted.problem.design, len(self._layer)
+        problem, back, gaps = whole.problem, whole.problem.transform.back, design.unobserved
+        own = (back(problem.y - whole.residuals), back(whole.trend), whole.standardised)
+        fit, trend, standardised = (spread(values[problem.known], design.rows, size) for values in own)
+        fields = {"sar_fit": fit, "sar_trend": trend, "sar_resid": design.response - fit, "sar_stdres": standardised}
+        if len(gaps):
+            with collecting(quiet=True), stage(0, 0):
+                filled = self._predictor(replace(design, rows=gaps), method, left_out=True)
+            fit[gaps], trend[gaps] = filled.prediction, back(filled.trend)
+            fields["sar_lower"], fields["sar_upper"] = (spread(end, gaps, size) for end in filled.interval(0.95))
+        return fields
 
     def _figures(self) -> dict[str, Any]:
         problem, whole, checks = self._fitted.problem, self._fitted.whole, self._checks

@@ -23,14 +23,14 @@ from ..results.schema import (
     word,
 )
 from .estimators.protocol import Estimate
-from .model import Fitted
 from .options import Options
 from .problem import Problem
-from .result import RegressionResult
+from .surface_model import fitted_model
+from .surface_result import regression_result
 
 _OPTIONS = Struct(
     Options,
-    model=word("sar", "car", "lag", "sac", "ols"),
+    model=word("sar", "car", "lag", "sac", "ols", since={"surface": 2}),
     errors=word("normal", "t", "skew-t"),
     df=optional(NUMBER),
     estimator=word("ml", "gls", since={"gmm": 2, "reml": 2}),
@@ -43,6 +43,9 @@ _OPTIONS = Struct(
     models_gaps=Key(FLAG, since=2, default=False),
     endogenous=Key(several(TEXT), since=2, default=()),
     instruments=Key(several(TEXT), since=2, default=()),
+    smoothness=Key(NUMBER, since=2),
+    anisotropy=Key(word("auto", "yes", "no"), since=2, default="auto"),
+    axes=Key(pair(NUMBER), since=2),
 )
 
 _PROBLEM = Struct(
@@ -86,9 +89,9 @@ _ESTIMATE = Struct(
 )
 
 MODEL = Struct(
-    RegressionResult,
+    regression_result,
     **RESULT,
-    fitted=Key(Struct(Fitted, problem=_PROBLEM, estimate=_ESTIMATE), "_fitted"),
+    fitted=Key(Struct(fitted_model, problem=_PROBLEM, estimate=_ESTIMATE), "_fitted"),
     null_loglik=Key(NUMBER, "_null_loglik"),
     reason=Key(optional(TEXT), "_reason"),
 )

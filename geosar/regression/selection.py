@@ -27,6 +27,7 @@ from .parameters import warn_of_troubles
 from .request import make_request, make_result
 from .result import RegressionResult
 from .stepwise import Plan, bic, walk
+from .surface_model import graph_for_tests
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -95,7 +96,7 @@ class Search:
     ) -> tuple[Fitted, pd.DataFrame, pd.DataFrame]:
         """The best fit, the table and the steps. Only the best fit's warnings are issued."""
         plan, linked, notes = self.plan, [], []
-        candidates = self.candidates or _ladder(design)
+        candidates = (graph_for_tests(design),) if plan.options.is_surface else self.candidates or _ladder(design)
         for i, source in enumerate(candidates):
             share = 0.15 / len(candidates)
             with collecting(quiet=True) as own, stage(i * share, (i + 1) * share, "Finding neighbours"):
@@ -106,6 +107,7 @@ class Search:
         with stage(0.15, 1, "Searching"):
             paths = run_all(walk, (design.trimmed(), linked, plan), range(len(linked)), executor)
         names = [weights.rule.describe(weights.places.unit) for weights in linked]
+        names = ["the surface's own"] if plan.options.is_surface else names
         names = [name if names.count(name) == 1 else f"{name} ({i + 1})" for i, name in enumerate(names)]
         fits = [
             (i, path.fitted(design, linked[i], plan, distribution))
@@ -226,7 +228,9 @@ def make_search(
     if unknown := sorted(set(others) - {"model", "missing"}):
         raise InputError(f"`{unknown[0]}` is not an option of model selection, which chooses it or does without.")
     check_number("alpha", alpha, 0, 1 + 1e-12)
-    check_word("model", others.get("model", "sar"), ("sar", "error", "car", "lag", "sac", "ols"))
+    check_word("model", others.get("model", "sar"), ("sar", "error", "car", "lag", "sac", "ols", "surface"))
+    if others.get("model") == "surface" and weights is not None:
+        others["weights"] = weights  # to be refused
     design, request = make_request(layer, formula, variance=variance, **others)
     if powers is None and shift:
         raise InputError("`shift` is added before a Box–Cox transform, so it needs `powers`.")

@@ -7,12 +7,17 @@ there is multiplied by (ν + S)/(ν + k), and the error follows a t distribution
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import scipy
 
 from ..arrays import Array
+from ..data.places import Places
 from .reml import t_log_density
+
+NEAREST = 28
+MOST_CALIBRATED = 5000
 
 
 @dataclass(frozen=True)
@@ -59,6 +64,49 @@ class Calibration:
         local = self.factor * (self.prior + squares) / (self.prior + weights)
         relevance = np.sqrt(np.minimum(self.typical / variance, 1))
         return np.sqrt(variance * local**relevance * self.optimism * (self.df - 2) / self.df)
+
+
+@dataclass(frozen=True, eq=False)
+class Roughness:
+    """The calibration of a model on a graph, from the leave-one-out scores of the nearest places.
+
+    `level` is the mean of the squared scores, by which the model's variances are first multiplied. Places with no
+    geometry have no `tree`, and get no local variance.
+    """
+
+    level: float
+    squares: Array
+    tree: Any
+    calibration: Calibration
+
+    @classmethod
+    def of(cls, places: Places, errors: Array, variance: Array, free: float, estimated: int) -> Roughness:
+        level = float(np.mean(errors**2 / variance))
+        squares = errors**2 / variance / level
+        tree = scipy.spatial.cKDTree(places.points, balanced_tree=False) if places.present.all() else None
+        # Evenly through the order of the scores, which does not depend on the order of the rows.
+        rows = np.argsort(squares)[:: -(-len(errors) // MOST_CALIBRATED)]
+        local = _nearby(tree, squares, places.take(rows), rows)
+        return cls(level, squares, tree, Calibration.fit(errors[rows], level * variance[rows], *local, free, estimated))
+
+    def scale(self, places: Places, variance: Array, without: Array) -> Array:
+        """`without` is the fitted place that each is, or −1."""
+        return self.calibration.scale(self.level * variance, *_nearby(self.tree, self.squares, places, without))
+
+
+def _nearby(tree: Any, squares: Array, places: Places, without: Array) -> tuple[Array, Array]:
+    """S and k."""
+    if tree is None:
+        return np.zeros(len(places)), np.zeros(len(places))
+    distances, near = tree.query(places.points, np.arange(1, min(NEAREST, tree.n) + 1))
+    weights = taper(distances) * (near != without[:, None])
+    return (weights * squares[near]).sum(axis=1), weights.sum(axis=1)
+
+
+def without_own_pull(errors: Array, variance: Array, trend_variance: Array) -> tuple[Array, Array]:
+    """Leave-one-out errors and their variances, as they would be if β too were estimated without each place."""
+    kept = np.maximum(1 - trend_variance / variance, 0.05)  # one less the leverage
+    return errors / kept, variance / kept
 
 
 def taper(distances: Array) -> Array:

@@ -16,13 +16,12 @@ from ..arrays import Array
 from ..data.places import Places
 from ..linalg import batched
 from ..running.progress import stage
-from .calibration import Calibration, taper
+from .calibration import MOST_CALIBRATED, NEAREST, Calibration, taper, without_own_pull
 from .covariance import Covariance
 from .likelihood import in_chunks
 from .sites import Sites
 
-_NEAREST, _EXACT = 28, 60  # up to this many sites, a place is conditioned on them all
-_MOST_CALIBRATED = 5000
+_EXACT = 60  # up to this many sites, a place is conditioned on them all
 _FAR = 3  # times the spacing that 99% of the sites stay under
 
 
@@ -63,7 +62,7 @@ class Surface:
         with stage(0.1, 1):
             kriged = self.krige(places, X, variances)
         scale = calibration.scale(kriged.variance, kriged.squares, kriged.weights)
-        return Prediction(kriged.mean, scale, calibration.df, kriged.distance > self._far)
+        return Prediction(kriged.mean, scale, calibration.df, kriged.distance > self.far_distance)
 
     def krige(self, places: Places, X: Array, variances: Array | None = None) -> Kriged:
         """Universal kriging, with the model's own variance."""
@@ -76,8 +75,8 @@ class Surface:
         """Each of these sites from all the others, with β estimated without it."""
         own = self.sites
         kriged, trend_variance = self._from_neighbours(self._points[sites], own.X[sites], own.noise[sites], sites)
-        kept = np.maximum(1 - trend_variance / kriged.variance, 0.05)  # one less the leverage
-        return kriged._replace(mean=own.y[sites] - (own.y[sites] - kriged.mean) / kept, variance=kriged.variance / kept)
+        errors, variance = without_own_pull(own.y[sites] - kriged.mean, kriged.variance, trend_variance)
+        return kriged._replace(mean=own.y[sites] - errors, variance=variance)
 
     @cached_property
     def calibration(self) -> Calibration:
@@ -87,10 +86,10 @@ class Surface:
 
     @cached_property
     def _checked(self) -> Kriged:
-        return self.leave_one_out(np.arange(min(len(self.sites), _MOST_CALIBRATED)))
+        return self.leave_one_out(np.arange(min(len(self.sites), MOST_CALIBRATED)))
 
     @cached_property
-    def _far(self) -> float:
+    def far_distance(self) -> float:
         spacing = self._checked.distance[self._checked.distance > 0]
         typical = np.quantile(spacing, 0.99) if len(spacing) else self.sites.extent / np.sqrt(len(self.sites))
         return float(_FAR * typical)
@@ -106,7 +105,7 @@ class Surface:
     def _neighbours(self, points: Array, without: Array | None) -> tuple[Array, Array]:
         """The nearest sites, farthest first, by neighbour and then by place; and their distances, the other way."""
         n, spare = len(self.sites), int(without is not None)
-        distances, near = self._tree.query(points, np.arange(1, (n if n <= _EXACT else _NEAREST + spare) + 1))
+        distances, near = self._tree.query(points, np.arange(1, (n if n <= _EXACT else NEAREST + spare) + 1))
         if without is not None:
             own = near == without[:, None]
             own[~own.any(axis=1), -1] = True
@@ -144,5 +143,5 @@ class Surface:
                 ]
             )
 
-        *figures, trend_variance = np.hstack(in_chunks(work, len(points), _NEAREST))
+        *figures, trend_variance = np.hstack(in_chunks(work, len(points), NEAREST))
         return Kriged(*figures), trend_variance

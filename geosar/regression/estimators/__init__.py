@@ -9,9 +9,12 @@ from .ml import HeavyTailedLikelihood, NormalLikelihood
 from .moments import GeneralisedMoments
 from .observed import ObservedLikelihood
 from .protocol import Estimator
+from .surface import DirectedLikelihood
 
 
 def estimator_for(options: Options) -> Estimator:
+    if options.is_surface:
+        return DirectedLikelihood()
     if options.estimator == "gmm":
         return GeneralisedMoments()
     if options.estimator == "reml":
