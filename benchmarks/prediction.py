@@ -50,8 +50,8 @@ def main(folder: Path, chosen: list[str]) -> None:
     table = pd.DataFrame(rows)
     each = table[table["model"].isin(["surface", "SAR"])].sort_values("model", ascending=False, kind="stable")
     means = table.drop(columns="layer").groupby(["kind", "model"], sort=False).agg(lambda x: np.exp(np.log(x).mean()))
-    publish("prediction_layers", each, write=not chosen, page="validation")
-    publish("prediction_means", means.reset_index(), write=not chosen, page="validation")
+    publish("prediction_layers", each, write=not chosen)
+    publish("prediction_means", means.reset_index(), write=not chosen)
 
 
 if __name__ == "__main__":

@@ -59,7 +59,7 @@ def cross_validate(
     folds: int | Hashable = 10,
     blocks: int = 10,
     levels: Sequence[float] = (0.9, 0.95, 0.99),
-    method: Method = "local",
+    method: Method = "auto",
     select: bool = False,
     seed: Seed = None,
     executor: Executor | None = None,
@@ -82,7 +82,7 @@ def cross_validate(
     levels
         The levels of the intervals.
     method
-        How to predict: "local", "conditional" or "trend".
+        As in `predict`: "auto", "local", "conditional" or "trend".
     select
         Run `select` inside each fold.
     seed

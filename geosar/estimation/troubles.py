@@ -27,7 +27,7 @@ def _meaning(name: str, value: float) -> str:
         "sigma2": "Most residuals are exactly zero, as when many responses are equal.",
         "nugget": "The data cannot tell independent noise from the spatial error.",
         "sigma2_unit": "The units differ no more than their errors explain, and the fit is that with no effects.",
-        "range": "The data do not say how fast the dependence decays.",
+        "range": "The data do not say how fast the dependence decays. If the range is long, a trend may be missing.",
         "range_2": "The second scale is as wide as the map, like a trend. Predictions among the data still hold.",
         "anisotropy": "The pattern runs in stripes, or the places lie along a line.",
     }

@@ -2,6 +2,7 @@
 
 Areas are predicted in one graph with the fitted ones. A graph says nothing of the space between its points, so there
 the departures from the trend are kriged: each point then stands alone, and falls back on the trend far from the data.
+So are areas that the graph does not reach, such as islands.
 """
 
 from __future__ import annotations
@@ -18,7 +19,7 @@ from ..running.progress import stage
 from ..running.threads import single_threaded_blas
 from ..surface.calibration import Roughness, without_own_pull
 from ..surface.kriging import Surface
-from ..surface.search import Choices, fit_surface
+from ..surface.search import around_trend
 from ..surface.sites import Sites
 from .distributions import StudentT
 from .forecast import Forecast
@@ -42,7 +43,9 @@ class Predictor:
                 return self.fitted.forecast(design, method)
             if method != "auto":
                 return by_formula(self.fitted, design, method, left_out)
-            if self._kriges(design, left_out):
+            problem = self.fitted.problem
+            points = 0 in (problem.weights[0].places.dimension, design.layer.places.take(design.rows).dimension)
+            if points and self._can_krige and not (left_out and problem.options.models_gaps):
                 return self._kriged(NewPlaces(self.fitted, design, left_out, strict=False))
             return self._in_graph(NewPlaces(self._steadied, design, left_out, strict=self._spatial))
 
@@ -50,13 +53,11 @@ class Predictor:
     def _spatial(self) -> bool:
         return self.fitted.problem.options.model != "ols"
 
-    def _kriges(self, design: Design, left_out: bool) -> bool:
-        """Given links need not follow the map, and modelled gaps are in the fitted graph already."""
-        problem, graph = self.fitted.problem, self.fitted.problem.weights[0]
-        if not self._spatial or graph.rule.source == "given" or (left_out and problem.options.models_gaps):
-            return False
-        points = 0 in (graph.places.dimension, design.layer.places.take(design.rows).dimension)
-        return points and graph.places.copies.max() + 1 >= _FEWEST_TO_KRIGE
+    @cached_property
+    def _can_krige(self) -> bool:
+        """Given links need not follow the map."""
+        graph = self.fitted.problem.weights[0]
+        return self._spatial and graph.rule.source != "given" and graph.places.copies.max() + 1 >= _FEWEST_TO_KRIGE
 
     @cached_property
     def _trend_covariance(self) -> Array:
@@ -71,24 +72,18 @@ class Predictor:
 
     @cached_property
     def _surface(self) -> Surface:
-        """Of the departures from the fitted trend. Its whole variance is theirs."""
         fitted, problem = self.fitted, self.fitted.problem
-        departures, slopes = problem.y - fitted.trend, fitted.trend_slopes
-        variances = problem.variances if problem.options.variance == "column" else None
-        sites = Sites.of(problem.weights[0].places, slopes, departures, variances)
-        choices = Choices(quick=True, variance=float(np.square(departures).mean()))
-        found = fit_surface(replace(sites, X=sites.X[:, :0]), choices).surface
-        return replace(found, sites=sites, beta=np.zeros(slopes.shape[1]), beta_covariance=self._trend_covariance)
+        X, variances = fitted.trend_slopes[:, : len(problem.names)], problem.variance_rule.given(problem.design)
+        return around_trend(Sites.of(problem.weights[0].places, X, problem.y - fitted.trend, variances))
 
     def _kriged(self, new: NewPlaces) -> Forecast:
-        design = new.design
+        design, problem = new.design, self.fitted.problem
         with stage(0, 0.5):
             surface = self._surface
-        variances = self.fitted.problem.variance_rule.given(design)
+        places, X = design.layer.places.take(design.rows), new.trend_slopes[:, : len(problem.names)]
         with stage(0.5, 1):
-            found = surface.predict(design.layer.places.take(design.rows), new.trend_slopes, variances)
-        transform = self.fitted.problem.transform
-        return Forecast(transform, StudentT(found.df), new.trend + found.mean, found.scale, new.trend, found.far)
+            found = surface.predict(places, X, problem.variance_rule.given(design))
+        return Forecast(problem.transform, StudentT(found.df), new.trend + found.mean, found.scale, new.trend, found.far)
 
     # Areas
 
@@ -123,15 +118,19 @@ class Predictor:
         # Where nothing is known but the predictors: the trend, with the spread that is seen around it.
         spread = np.mean(np.square(problem.y - fitted.trend) / problem.variances) / roughness.level
         centre, variance, slopes = new.trend.copy(), spread * new.variances, new.trend_slopes.copy()
+        cut_off = np.zeros(len(centre), dtype=bool)
         if self._spatial and len(others := np.flatnonzero(same_as < 0)):
-            *found, cut_off = new.in_one_graph(others, new.variances[others])
-            centre[others[~cut_off]], variance[others[~cut_off]], slopes[others[~cut_off]] = (
-                values[~cut_off] for values in found
-            )
+            *found, cut_off[others] = new.in_one_graph(others, new.variances[others])
+            reached = others[~cut_off[others]]
+            centre[reached], variance[reached], slopes[reached] = (values[~cut_off[others]] for values in found)
         variance += self._trend_variance(slopes) / roughness.level
         same, (errors, own_variance) = np.flatnonzero(same_as >= 0), self._left_out
         centre[same] += (problem.y - fitted.trend - errors)[same_as[same]]
         variance[same] = own_variance[same_as[same]]
-        scale = roughness.scale(new.attachment.places, variance, same_as)
         distribution = StudentT(roughness.calibration.df)
+        scale = roughness.scale(new.attachment.places, variance, same_as)
+        if cut_off.any() and self._can_krige and not (new.left_out and problem.options.models_gaps):
+            kriged = self._kriged(replace(new, design=replace(new.design, rows=new.design.rows[cut_off])))
+            centre[cut_off] = kriged.centre
+            scale[cut_off] = kriged.scale * np.sqrt(kriged.distribution.variance / distribution.variance)
         return Forecast(problem.transform, distribution, centre, scale, new.trend, new.attachment.far)

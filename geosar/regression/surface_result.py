@@ -51,15 +51,16 @@ class SurfaceResult(RegressionResult):
     _fitted: FittedSurface
 
     def summary(self) -> Summary:
-        fitted, left_out, y = self._fitted, self._fitted.left_out, self._fitted.problem.design.y
+        fitted, problem = self._fitted, self._fitted.problem
+        left_out, y = fitted.left_out, problem.design.y
         held = {
             level: np.mean((y >= low) & (y <= high)) for level in _LEVELS for low, high in [left_out.interval(level)]
         }
         shares = {"hold": {f"{level:.0%} intervals": f"{share:.1%}" for level, share in held.items()}}
-        around_trend = np.sqrt(np.square(y - left_out.transform.back(fitted.trend)).mean())
+        around_trend = np.sqrt(np.square(y - left_out.transform.back(problem.y - problem.least_squares[1])).mean())
         checks = [
             f"Left out one at a time, the places are predicted with an RMSE of {number(self._figures()['rmse'])}, "
-            f"against {number(around_trend)} by the trend alone. Gaps wider than the usual spacing have larger errors."
+            f"against {number(around_trend)} by least squares. Gaps wider than the usual spacing have larger errors."
         ]
         if self._checks.ratio.df:
             ratio = self._checks.ratio
@@ -68,7 +69,7 @@ class SurfaceResult(RegressionResult):
         facts["Weights"] = self._describe_covariance()
         facts = {"Covariance" if label == "Weights" else label: words for label, words in facts.items()}
         tables = {"Leave-one-out check": pd.DataFrame(shares)}
-        return self._summarise(wording.title(fitted.problem), facts, checks + self._checks.of_collinearity(), tables)
+        return self._summarise(wording.title(problem), facts, checks + self._checks.of_collinearity(), tables)
 
     def plot(self) -> Figure:
         """Maps of the measured values and of the misses when each is left out; the variogram; and a Q-Q plot."""

@@ -47,10 +47,10 @@ class Space:
 
     @property
     def bounds(self) -> Array:
-        """A range beyond twice the map's extent cannot be told from an endless one."""
+        """A range beyond the map's extent cannot be told from an endless one."""
         limits = {"a": (-1.3, 1.3), "b": (-3.5, 3.5), "sill_2": (-9, 12)}
         limits["nugget"] = np.log(_NUGGET_KNEE + LEAST_NUGGET), np.log(1e3)
-        return np.array([limits.get(name, (np.log(1e-6), np.log(2))) for name in self.names]).reshape(-1, 2).T
+        return np.array([limits.get(name, (np.log(1e-6), 0.0)) for name in self.names]).reshape(-1, 2).T
 
 
 @dataclass(frozen=True, eq=False)

@@ -86,6 +86,18 @@ def fit_surface(sites: Sites, choices: Choices | None = None) -> SurfaceFit:
     return SurfaceFit(surface, best, float(loglik), df)
 
 
+def around_trend(sites: Sites) -> Surface:
+    """For `sites.y` that are departures from a trend that another model has fitted on `sites.X`.
+
+    The trend stays as it is, with the error that it has under this covariance. The whole variance is the departures'.
+    """
+    choices = Choices(quick=True, variance=float(np.square(sites.y).mean()))
+    found, basis = fit_surface(replace(sites, X=sites.X[:, :0]), choices).surface, Basis.of(sites.X)
+    directed = Directed(sites, basis.matrix, *_sample(len(sites)), neighbours_for(len(sites)))
+    spread = basis.back @ np.linalg.inv(directed.terms(found.covariance, ()).gram) @ basis.back.T
+    return replace(found, sites=sites, beta=np.zeros(sites.X.shape[1]), beta_covariance=spread)
+
+
 def neighbours_for(n: int) -> int:
     return n - 1 if n <= _EXACT else _NEIGHBOURS
 
