@@ -38,6 +38,7 @@ if _typing.TYPE_CHECKING:
     from .regression.fit import fit
     from .regression.result import RegressionResult
     from .regression.selection import Selection, select
+    from .regression.surface_result import SurfaceResult
     from .results.result import Result, compare
     from .validation.result import CrossValidation
 
@@ -60,6 +61,7 @@ _HOMES = {
     "Result": "results.result",
     "Risk": "extremes.risk",
     "Selection": "regression.selection",
+    "SurfaceResult": "regression.surface_result",
     "Weights": "neighbours.weights",
     "compare": "results.result",
     "count_points": "counts.binning",
@@ -104,6 +106,7 @@ __all__ = [
     "Result",
     "Risk",
     "Selection",
+    "SurfaceResult",
     "Weights",
     "__version__",
     "compare",

@@ -83,7 +83,9 @@ class Predictor:
         places, X = design.layer.places.take(design.rows), new.trend_slopes[:, : len(problem.names)]
         with stage(0.5, 1):
             found = surface.predict(places, X, problem.variance_rule.given(design))
-        return Forecast(problem.transform, StudentT(found.df), new.trend + found.mean, found.scale, new.trend, found.far)
+        return Forecast(
+            problem.transform, StudentT(found.df), new.trend + found.mean, found.scale, new.trend, found.far
+        )
 
     # Areas
 

@@ -17,6 +17,7 @@ from .model import Fitted
 from .options import Errors, Options
 from .parameters import count_parameters
 from .problem import Problem
+from .surface_model import fitted_model
 from .tuning import estimate
 
 
@@ -51,7 +52,7 @@ class Path:
         for step in self.steps[:-1]:
             design = design.without(step.weakest) if step.weakest else design
         problem = Problem.of(design, (weights,), replace(plan.options, errors=distribution), self.steps[-1].power)
-        return Fitted(problem, self.estimates[distribution])
+        return fitted_model(problem, self.estimates[distribution])
 
 
 def bic(fitted: Fitted) -> float:
@@ -71,7 +72,9 @@ def walk(shared: tuple[Design, list[Graph], Plan], candidate: int) -> Path:
             p_values = {term: _p_value(design, result, term) for term in design.droppable}
             weakest = max(p_values, key=lambda term: p_values[term], default=None)
             steps.append(
-                Step(problem.power, bic(Fitted(problem, result)), weakest, p_values[weakest] if weakest else np.nan)
+                Step(
+                    problem.power, bic(fitted_model(problem, result)), weakest, p_values[weakest] if weakest else np.nan
+                )
             )
             if weakest is None or not p_values[weakest] > plan.alpha:
                 break

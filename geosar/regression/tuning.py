@@ -15,6 +15,7 @@ from .decay import estimate_with_range
 from .estimators import estimator_for
 from .estimators.protocol import Estimate
 from .estimators.search import loglik_bound
+from .estimators.surface import DirectedLikelihood
 from .options import Model
 from .problem import Problem
 
@@ -27,6 +28,9 @@ def estimate(problem: Problem, powers: Sequence[float | None], *, shared: bool =
     """The fit at the best of these Box–Cox powers. All have as many parameters, so it has the best BIC too."""
     fits: list[Fit] = []
     candidates = _computable([replace(problem, power=power) for power in powers])
+    if problem.options.is_surface and len(candidates) > 1:
+        with stage(0, 0.4):
+            candidates = [max(candidates, key=lambda each: DirectedLikelihood(plain=True).estimate(each).loglik)]
     with collecting(quiet=True):  # each power would repeat the warnings of the variances
         bounds = [loglik_bound(candidate) for candidate in candidates] if len(powers) > 1 else [np.inf]
         for done, i in enumerate(np.argsort(bounds, kind="stable")[::-1]):
