@@ -18,7 +18,7 @@ from .posterior import Posterior
 from .problem import Problem
 from .scaling import ScaledPrior
 
-_MOST_COEFFICIENTS = 400  # every step factorises a matrix of this order
+_MOST_COEFFICIENTS = 300  # every step factorises a matrix of this order
 
 
 def check_size(plan: Plan, coefficients: int) -> None:

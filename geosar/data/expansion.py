@@ -32,11 +32,12 @@ class Expansion:
     def terms(self, tree: Any) -> list[Term]:
         """Main effects first, then interactions by their order."""
         terms = list(self._of(tree).values())
+        unscaled: dict[frozenset[Factor], Term] = {frozenset(): CONSTANT}
         for term in terms:
-            if term != CONSTANT and not term.degree:
+            if unscaled.setdefault(frozenset(f for f in term.factors if not f.literal), term) != term:
                 raise InputError(
-                    f"{term.label!r} cannot be a term of a formula, where + - * / and ^ combine terms. Put "
-                    "arithmetic inside I(), as in I(2 * x + 10)."
+                    f"The formula gives the term {term.label!r}, which adds nothing: + - * / and ^ combine terms "
+                    "there. Put arithmetic inside I(), as in I(2 * x + 10)."
                 )
         return sorted(terms, key=lambda term: term.degree)
 

@@ -113,10 +113,9 @@ def weights(
             elif word == "given":
                 given = given_links(source, layer, id, binary=binary or decay is not None).links
         result = on_layer(rule, layer, id, given)
-        if k != Rule.k and rule.source == "auto" and result.rule.source != "knn":
-            warn(
-                '`k` was not used, because polygons get queen contiguity. For nearest neighbours, use `weights="knn"`.'
-            )
+        if k != Rule.k and result.rule.source != "knn":
+            cause = "polygons get queen contiguity" if word == "auto" else "these links are not to the nearest"
+            warn(f'`k` was not used, because {cause}. For nearest neighbours, use `weights="knn"`.')
         return Weights(replace(result, notes=tuple(notes)))
 
 

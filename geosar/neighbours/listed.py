@@ -9,9 +9,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import scipy
 
-from ..arrays import Array
+from ..arrays import Array, Sparse, entry_rows
 from ..data.columns import read_numbers
 from ..errors import InputError, listing, name_rows
 
@@ -47,8 +46,8 @@ class Listed:
 
     @classmethod
     def of_matrix(cls, matrix: Any, ids: Sequence[Any]) -> Listed:
-        entries = scipy.sparse.coo_array(matrix, dtype=float, copy=True)
-        return cls(pd.Index(ids, tupleize_cols=False), entries.row, entries.col, entries.data, len(ids))
+        entries = Sparse(matrix, dtype=float)
+        return cls(pd.Index(ids, tupleize_cols=False), entry_rows(entries), entries.indices, entries.data, len(ids))
 
 
 def from_table(table: pd.DataFrame | pd.Series) -> Listed:

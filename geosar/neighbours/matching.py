@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from ..arrays import Sparse, csr, with_entries
+from ..arrays import Sparse, csr, entry_rows, with_entries
 from ..data.layer import Layer
 from ..errors import InputError, count, name_rows, warn
 from . import files
@@ -55,7 +55,7 @@ def given_links(source: Any, layer: Layer, id: Hashable = None, *, binary: bool 
     if binary:
         values = reading.entries.data
         return Given(csr(with_entries(reading.entries, 1.0 * ((values > 0) | reading.distances))), True)
-    links = csr(reading.entries)
+    links = csr(reading.entries) if reading.distances else reading.map_fit.given
     links = standardised(links) if whole and not sum_to_one(links) else links
     return Given(links, is_file or listed.weight is None or sum_to_one(links))
 
@@ -81,6 +81,10 @@ def _listed(source: Any, layer: Layer) -> Listed:
             f"The weights matrix is {source.shape[0]:,} by {source.shape[-1]:,}, but the layer has "
             f"{count(len(layer), 'row')}. It needs a row and a column for each, in the layer's order."
         )
+    try:
+        source = source if scipy.sparse.issparse(source) else np.asarray(source, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError("The weights matrix holds text or other objects. Convert it to numbers.") from None
     return Listed.of_matrix(source, pd.RangeIndex(len(layer)))
 
 
@@ -96,14 +100,11 @@ def _exact(listed: Listed) -> Listed | None:
         return None
     n = len(listed.ids)
     sums = np.bincount(listed.focal, listed.weight, n)
-    if np.abs(sums[sums > 0] - 1).max() > 0.1:
+    if (miss := np.abs(sums[sums > 0] - 1).max()) <= 1e-12:
+        return listed
+    if miss > 0.1 or (exact := unrounded(csr((listed.weight, (listed.focal, listed.neighbor)), (n, n)))) is None:
         return None
-    links = csr((listed.weight, (listed.focal, listed.neighbor)), (n, n))
-    exact = unrounded(links)
-    if exact is not links:
-        entries = exact.tocoo()
-        listed = replace(listed, focal=entries.row, neighbor=entries.col, weight=entries.data)
-    return listed if sum_to_one(exact) else None
+    return replace(listed, focal=entry_rows(exact), neighbor=exact.indices, weight=exact.data)
 
 
 def _warn_of_self_links(reading: Reading) -> None:

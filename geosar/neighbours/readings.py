@@ -46,10 +46,13 @@ class Reading:
     def entries(self) -> Sparse:
         """In the layer's order, with stored zeros and without self-links."""
         listed, n = self.listed, len(self.layer)
-        focal, neighbor = self.rows[listed.focal], self.rows[listed.neighbor]
-        kept = (focal >= 0) & (neighbor >= 0) & (focal != neighbor)
-        values = np.ones(kept.sum()) if listed.weight is None else listed.weight[kept]
-        return Sparse((values, (focal[kept], neighbor[kept])), shape=(n, n))
+        focal, neighbor = listed.focal, listed.neighbor
+        values = np.ones(len(focal)) if listed.weight is None else listed.weight
+        if not np.array_equal(self.rows, np.arange(n)):
+            focal, neighbor = self.rows[focal], self.rows[neighbor]
+        if not (kept := (focal >= 0) & (neighbor >= 0) & (focal != neighbor)).all():
+            focal, neighbor, values = focal[kept], neighbor[kept], values[kept]
+        return Sparse((values, (focal, neighbor)), shape=(n, n), copy=True)
 
     @cached_property
     def distances(self) -> bool:

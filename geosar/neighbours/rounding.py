@@ -21,22 +21,13 @@ def standardised(links: Sparse) -> Sparse:
     return scale_rows(links, 1 / np.where(sums > 0, sums, 1))
 
 
-def unrounded(links: Sparse) -> Sparse:
-    """Rows that sum to one but for rounding now do so exactly, over symmetric links if they came from such."""
-    misses = np.abs(row_sums(links) - 1) * (row_counts(links) > 0)
-    if links.nnz == 0 or misses.max() > 0.1:
-        return links
-    rows = entry_rows(links)
-    equal = np.array_equal(links.data, links.data[links.indptr[rows]])
-    if equal and misses.max() <= 1e-9:
-        return links
-    errors = _rounding_errors(links.data)
+def unrounded(links: Sparse) -> Sparse | None:
+    """Rows that sum to one exactly, over symmetric links if they came from such; None if rounding is not the cause."""
+    misses, errors = np.abs(row_sums(links) - 1) * (row_counts(links) > 0), _rounding_errors(links.data)
     if (misses > 1.001 * row_sums(with_entries(links, errors))).any():
-        return links
-    # Rounded rows may sum to one all the same, but only exact ones do so with all their digits in use.
-    if not equal and (misses.max() > 1e-12 or errors.max() > _SIX_DIGITS):
-        links = _symmetric_within(links, errors)
-    return standardised(links)
+        return None
+    equal = np.array_equal(links.data, links.data[links.indptr[entry_rows(links)]])
+    return standardised(links if equal else _symmetric_within(links, errors))
 
 
 def _rounding_errors(values: Array) -> Array:

@@ -112,6 +112,7 @@ def test_operators_that_look_like_arithmetic(layer, right, advice):
     [
         ("y ~ x1 / 100", "I(x1 / 100)"),
         ("y ~ 2 * x1", "inside I()"),
+        ("y ~ (x1 + 1)^2", "inside I()"),
         ("y ~ x3^0.5", "I(x3^0.5)"),
         ("y ~ offset(log(x3))", "`exposure`"),
         ("y ~ as.factor(x3)", "C(column)"),
