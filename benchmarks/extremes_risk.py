@@ -2,7 +2,7 @@
 
 python benchmarks/extremes_risk.py records FOLDER [--margins rank]
 python benchmarks/extremes_risk.py levels FOLDER
-python benchmarks/extremes_risk.py simulation [--repeats 100]
+python benchmarks/extremes_risk.py simulation [--repeats 50]
 
 FOLDER has the records named in RECORDS: wide tables of days, and tables of stations with id, lon and lat.
 """
@@ -73,7 +73,7 @@ def held_out(folder: Path, name: str, margins: str, step: int) -> Iterator[dict[
                 )
                 observed = happened(future, np.asarray(threshold), sites).sum()
                 for method, chance in (("default", risk.probability), ("counting", risk.empirical), ("model", model)):
-                    case = {"record": name, "quantile": quantile, "sites": question, "method": method}
+                    case = {"record": name, "quantile": quantile, "sites": question, "size": size, "method": method}
                     yield {**case, "predicted": chance * len(future), "observed": observed}
 
 
@@ -86,6 +86,9 @@ def records(options: argparse.Namespace) -> None:
     ratios = (sums.predicted / sums.observed).map("{:.2f}".format).replace("nan", "–")
     cells = ratios.groupby(level=[0, 1, 2]).agg(" / ".join).unstack()[list(RECORDS)].loc[list(QUESTIONS)]
     print(f"Predicted over observed events: default / counting / model\n\n{markdown(cells.reset_index())}\n")
+    by_size = table.query("sites == 'all' and method == 'default' and quantile == 0.99").groupby(["record", "size"])
+    events = by_size[["predicted", "observed"]].sum().apply(lambda row: "{:.0f} / {:.0f}".format(*row), axis=1)
+    print(f"All sites at 0.99, by size: predicted / observed events\n\n{markdown(events.unstack().reset_index())}\n")
     print(
         "Cases with a chance of zero, in which the event then happened:", table.groupby("method").missed.sum().to_dict()
     )
@@ -159,8 +162,8 @@ if __name__ == "__main__":
     parser.add_argument("part", choices=parts)
     parser.add_argument("folder", nargs="?", type=Path)
     parser.add_argument("--margins", default="rank")
-    parser.add_argument("--repeats", type=int, default=100)
-    parser.add_argument("--step", type=int, default=1, help="centre a region on one station in so many")
+    parser.add_argument("--repeats", type=int, default=50)
+    parser.add_argument("--step", type=int, default=3, help="centre a region on one station in so many")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", geosar.GeosarWarning)
     parts[arguments.part](arguments)

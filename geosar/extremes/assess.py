@@ -111,6 +111,8 @@ class Assessor:
         series = np.where(calibration.times, regional_mean(self.record.values[:, question.region]), np.nan)
         margin = Margins.fit(series[:, None], "gpd", self.options.tail_quantile)
         risks = margin.chance(0, series, question.thresholds.max(), self._counts())
+        if question.thresholds.max() >= np.nanmax(series):
+            warn("The region's mean never exceeded the threshold, so its chance comes from a fitted tail.")
         risk = float(np.clip(risks[0], calibration.risk(chances, len(chances)), calibration.risk(chances, 1)))
         return risk, percentile_interval(risk, risks[1:], level) if self.found.replicates else _UNKNOWN
 

@@ -95,7 +95,8 @@ OUTPUT = Sink("OUTPUT", "Return levels")
 class Extremes(Algorithm):
     NAME, TITLE, GROUP = "extremes", "Fit a model of extremes", "Extremes"
     HELP = """Learns from a long record, such as years of daily rain, how far an extreme reaches across the map.
-    Keep the <b>model file</b>, and give it to <i>Risk of regions</i>.
+    Keep the <b>model file</b>, and give it to <i>Risk of regions</i>, or to <i>Predict at new places</i> for return
+    levels where there is no gauge.
 
     Give either <b>sites</b> and a <b>table</b>, or a <b>raster</b> with a band for each time. The table has a
     field for each site, named by its id. If it has a row for each site and time instead, choose its site, time
@@ -124,7 +125,7 @@ class Extremes(Algorithm):
         OUTPUT,
         shared.COEFFICIENTS,
         shared.REPORT,
-        replace(shared.MODEL, help="Keep it, for the risk of regions."),
+        replace(shared.MODEL, help="Keep it, for the risk of regions, and for return levels elsewhere."),
     ]
     FIGURES = {
         "RHO": "ρ, the strength of dependence",

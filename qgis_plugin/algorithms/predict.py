@@ -28,18 +28,28 @@ LEVEL = Number(
     least=0,
     most=1,
 )
+RETURN_YEARS = Number(
+    "RETURN_YEARS", "Return period in years", "For a model of extremes. If empty, it is 100 years.", "return_years",
+    least=0,
+)  # fmt: skip
+RETURN_PERIOD = Number(
+    "RETURN_PERIOD", "Return period in times", "For a model of extremes with no dates. If empty, it is 1,000 times.",
+    "return_period", True, least=1,
+)  # fmt: skip
+OPTIONS = [LEVEL, RETURN_YEARS, RETURN_PERIOD, regression.METHOD, shared.SEED]
 
 
 class Predict(Algorithm):
     NAME, TITLE, GROUP = "predict", "Predict at new places", "Regression"
     HELP = """Predicts the response where nobody measured it, from a saved regression, Bayesian or count model.
+    From a model of extremes, it predicts the level that a place exceeds once in the return period.
 
     The output has the prediction (sar_pred) and the ends of its interval (sar_lower, sar_upper), in the
     response's own units. Where sar_far is 1, the place is far from every fitted one, and the prediction
     is an extrapolation.
 
     To see whether the intervals keep their promise, cross-validate the model."""
-    PARAMETERS = [MODEL, INPUT, LEVEL, regression.METHOD, shared.SEED, shared.OUTPUT]
+    PARAMETERS = [MODEL, INPUT, *OPTIONS, shared.OUTPUT]
 
     def execute(self, run: Run) -> None:
         from geosar.api import load
@@ -50,12 +60,10 @@ class Predict(Algorithm):
 
         model = load(run.value(MODEL))
         if not hasattr(model, "predict"):
-            raise InputError(
-                "This is a model of extremes, which predicts no value. Use the tool for the risk of regions."
-            )
+            raise InputError("This model predicts no value at new places.")
         data = run.read(INPUT, also=predictor_columns(model), like=fitted_layer(model).places)
         accepted = inspect.signature(model.predict).parameters
-        options = run.options(*(field for field in (LEVEL, regression.METHOD, shared.SEED) if field.option in accepted))
+        options = run.options(*(field for field in OPTIONS if field.option in accepted))
         with run.computing():
             frame = model.predict(data.layer, **options)
         table = frame.iloc[:, data.layer.table.shape[1] :]

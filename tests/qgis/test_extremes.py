@@ -165,6 +165,17 @@ def test_fit_then_risk(gis, inputs):
     assert run.styled().renderer().classAttribute() == "sar_prob"
 
 
+def test_return_levels_where_there_is_no_gauge(gis, cells, rain):
+    fit, new = cells.sar.fit_extremes(rain, id="name"), frame(shapely.points([1200, 4100], [-900, -3300])).to_crs(4326)
+    fit.save(gis.path("m.geosar"))
+    asked = {"MODEL": gis.path("m.geosar"), "INPUT": new}
+    for dialog in ({}, {"RETURN_YEARS": 25}, {"RETURN_PERIOD": 500}):
+        expected = fit.predict(new, **{name.lower(): value for name, value in dialog.items()}).filter(like="sar_")
+        table = gis.run("predict", **asked, **dialog).table()
+        assert_allclose(table[expected.columns].astype(float), expected.astype(float), rtol=1e-6)
+    assert "“Return period in years” or" in gis.refusal("predict", RETURN_YEARS=25, RETURN_PERIOD=500, **asked)
+
+
 def test_refusals_name_the_dialogs_fields(gis, inputs, cells, rain, columbus):
     assert "“Table of observations”" in gis.refusal("extremes", INPUT=inputs["INPUT"])
     assert "“Site id field”" in gis.refusal("extremes", **{**inputs, "ID_FIELD": None})
