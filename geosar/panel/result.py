@@ -12,11 +12,13 @@ import scipy
 
 from ..arrays import Array
 from ..data.layer import Layer, spread
-from ..errors import check_integer, check_number, check_word, collecting
+from ..errors import check_integer, check_word, collecting
 from ..estimation.impacts import impacts
 from ..estimation.wording import READ_THE_IMPACTS
 from ..neighbours.weights import Weights
 from ..output.summary import Summary
+from ..results.cautions import warn_if_negative
+from ..results.predictions import check_question
 from ..results.result import draws_table, prediction_fields
 from ..results.scenario import Changes, ExplanatoryResult, Outcome
 from ..running import memory
@@ -115,15 +117,14 @@ class PanelResult(ExplanatoryResult):
             `new` with `sar_pred`, `sar_lower`, `sar_upper`, `sar_far` (true of a unit that was not fitted, and has no
             prediction), `sar_se` and, with a threshold, `sar_exceed`.
         """
-        check_number("level", level, 0, 1)
+        check_question(level, threshold)
         check_word("method", method, get_args(Method))
-        if threshold is not None:
-            check_number("threshold", threshold)
         layer = as_rows(new)
         with job(progress), stage(0, 1, "Predicting"):
             design, unit = design_at(self._fitted.problem, layer)
             mean, error = forecast(self._fitted, design, unit, method)
             half_width = scipy.special.ndtri((1 + level) / 2) * error
+            warn_if_negative(self._fitted.problem.design, design, mean, mean - half_width, boxcox=False)
             fields = prediction_fields(design, mean, mean - half_width, mean + half_width, np.zeros(len(mean)))
             fields |= {"sar_far": unit < 0, "sar_se": spread(error, design.rows, len(layer))}
             if threshold is not None:

@@ -10,8 +10,6 @@ import numpy as np
 from ..arrays import Array, Sparse, csr, identity, row_sums, with_entries
 from ..gmrf.field import Field
 from ..gmrf.forms import Autoregression, autoregression
-from ..linalg.factor import Factoriser
-from ..linalg.ordering import dissect
 from ..linalg.solving import solve
 from ..neighbours.graph import Graph
 from .estimators.protocol import Estimate
@@ -130,6 +128,6 @@ class Fitted:
             noise = noise - root.matrix.T @ noise
         else:
             matrix, noise = csr(identity(n) - form.matrix), noise * np.sqrt(form.variances)[:, None]
-        ordering = dissect(matrix, self.problem.weights[0].places.box_centres)
-        draws = Factoriser(matrix, ordering, symmetric=False)(matrix).solve(noise).T + self.trend
+        draws = solve(matrix, noise[:, 0] if size == 1 else noise, self.problem.weights[0].places.box_centres)
+        draws = draws.reshape(n, size).T + self.trend
         return draws + np.sqrt(self.nugget) * rng.standard_normal(draws.shape)[:, order] if self.nugget else draws

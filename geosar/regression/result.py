@@ -12,7 +12,7 @@ import pandas as pd
 from ..arrays import Array
 from ..data.design import Design
 from ..data.layer import Layer, spread
-from ..errors import InputError, check_integer, check_number, check_word, collecting
+from ..errors import InputError, check_integer, check_word, collecting
 from ..estimation.impacts import impacts
 from ..estimation.wording import READ_THE_IMPACTS
 from ..gmrf.forms import Autoregression
@@ -21,7 +21,7 @@ from ..neighbours.weights import Weights
 from ..output.figures import draw_map, draw_moran_scatter, draw_qq, new_figure
 from ..output.summary import Summary
 from ..results.cautions import warn_if_crowded, warn_if_negative
-from ..results.predictions import no_predictions, predicted_fields
+from ..results.predictions import check_question, no_predictions, predicted_fields
 from ..results.result import draws_table
 from ..results.scenario import Changes, ExplanatoryResult, Outcome, warn_if_changed
 from ..running import memory
@@ -127,10 +127,8 @@ class RegressionResult(ExplanatoryResult):
             `new` with `sar_pred`, its interval from `sar_lower` to `sar_upper`, its standard error `sar_se`, and
             `sar_far`, which marks places far from every fitted one. With a `threshold`, it has `sar_exceed`.
         """
-        check_number("level", level, 0, 1)
+        check_question(level, threshold)
         check_word("method", method, get_args(Method))
-        if threshold is not None:
-            check_number("threshold", threshold)
         layer, fitted = Layer.of(new), self._fitted.problem.design
         with job(progress), stage(0, 1, "Predicting"):
             design = self._design_at(layer)
@@ -272,6 +270,7 @@ class RegressionResult(ExplanatoryResult):
             with collecting(quiet=True), stage(0, 0):
                 filled = self._predictor(replace(design, rows=gaps), method, left_out=True)
             fit[gaps], trend[gaps] = filled.prediction, back(filled.trend)
+            trend[problem.design.rows] = back(whole.trend)  # gaps that are modelled have their exact one
             fields["sar_lower"], fields["sar_upper"] = (spread(end, gaps, size) for end in filled.interval(0.95))
         return fields
 
