@@ -1,7 +1,7 @@
 """The normal law of the coefficients, the field and the nugget, given θ and a normal reading of each η.
 
 For a Gaussian response the readings are the data, and the law is the exact posterior. For counts they stand in for
-the likelihood, and the sampler corrects for the difference.
+the likelihood, and the sampler, or expectation propagation, corrects for the difference.
 """
 
 from __future__ import annotations
@@ -17,6 +17,8 @@ from .coefficients import Coefficients, squares
 from .problem import Problem
 from .scaling import ScaledPrior
 from .values import Values
+
+LEAST_PRECISION = 1e-6  # of a reading
 
 
 class Effects(NamedTuple):
@@ -42,6 +44,11 @@ class Setting:
 
     problem: Problem
     prior: ScaledPrior
+
+    @cached_property
+    def base(self) -> Array:
+        """The trend at the problem's origin."""
+        return self.problem.basis.matrix @ self.problem.origin
 
     @cached_property
     def prior_gram(self) -> Array:
@@ -98,6 +105,27 @@ class Approximation:
             noise = self._shrinkage * (self.readings.value - eta) + self._noise_sd * u[end:]
             eta += noise
         return Effects(gamma, field, noise, eta)
+
+    def variances(self) -> Array:
+        """Of each η: what the field has given γ, what γ adds, and then a count's nugget."""
+        response, variances = self._basis, np.zeros(len(self._basis))
+        if self._has_field:
+            response, variances = response - self._root.backward(self._coupling), self._root.inverse_diagonal()
+            if self._normals is not None:
+                variances = np.maximum(variances - self._root.backward(self._normals) ** 2, 0)
+        variances = variances + np.square(response @ self._spread).sum(axis=1)
+        return (1 - self._shrinkage) ** 2 * variances + self._noise_sd**2 if self._has_noise else variances
+
+    def draw_coefficients(self, size: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        """A row for each draw of γ; and, in a restricted model, of the part of the field that γ could give."""
+        problem = self._setting.problem
+        gamma = self._mean + rng.standard_normal((size, len(self._mean))) @ self._spread.T
+        if not problem.options.restricted:
+            return gamma, np.zeros_like(gamma)
+        whitened = self._root.forward(self._basis * problem.known[:, None] / problem.known.sum())
+        root = np.linalg.qr(np.column_stack([self._constrain(column) for column in whitened.T]), mode="r")
+        means = self._pull @ whitened - gamma @ (self._coupling.T @ whitened)
+        return gamma, means + rng.standard_normal(gamma.shape) @ root
 
     def pull_back(self, gradient: Array) -> Array:
         """A gradient in η, as one in u."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable
 from concurrent.futures import Executor
 from dataclasses import replace
+from typing import get_args
 
 import numpy as np
 
@@ -26,7 +27,7 @@ from ..running.threads import single_threaded_blas
 from . import wording
 from .chain import Plan
 from .effect import count_nodes, range_limits
-from .options import LINKS, FamilyName, Link, Model, Options
+from .options import LINKS, FamilyName, Inference, Link, Model, Options
 from .posterior import Posterior
 from .priors import Preset, Priors, read_priors
 from .problem import Problem, check_response, modelled_rows
@@ -54,6 +55,7 @@ def fit_bayes(
     priors: Priors | Preset | None = None,
     restricted: bool = False,
     estimate_range: bool = False,
+    method: Inference = "mcmc",
     draws: int = 1000,
     chains: int = 4,
     seed: Seed = None,
@@ -95,6 +97,9 @@ def fit_bayes(
         Keep the spatial effect orthogonal to the predictors. The intervals of β can then be too narrow.
     estimate_range
         Estimate the distance over which the weights decay. A source word then gets exponential decay.
+    method
+        "mcmc" samples the exact posterior. "laplace" approximates it, many times faster on large maps, and gives
+        independent draws. Measurements with no nugget are sampled exactly, and quickly, by both.
     draws, chains
         The draws of each chain, after its warm-up, and the number of chains.
     seed
@@ -132,6 +137,7 @@ def fit_bayes(
     """
     layer = Layer.of(gdf)
     check_word("family", family, LINKS)
+    check_word("method", method, get_args(Inference))
     check_integer("draws", draws, _FEWEST_DRAWS)
     check_integer("chains", chains, 1)
     kind = variance_source(variance, layer)
@@ -163,8 +169,12 @@ def fit_bayes(
         prior = ScaledPrior.of(stated, problem)
         prior.warn_of_conflict(problem)
         with stage(0.05, 1):
-            posterior, criteria = sample(problem, prior, plan, seeds, executor)
-        if distrust := wording.distrust(diagnose(posterior.draws, posterior.names)):
+            posterior, criteria, doubts = sample(problem, prior, plan, method, seeds, executor)
+        if posterior.method == "laplace":
+            distrust = wording.poor_approximation(doubts)
+        else:
+            distrust = wording.distrust(diagnose(posterior.draws, posterior.names))
+        if distrust:
             warn(distrust)
         if doubt := wording.open_range(posterior):
             warn(doubt)

@@ -21,7 +21,7 @@ from ..arrays import Array
 from ..diagnostics.convergence import bulk_ess, tail_ess
 from ..running import memory
 from ..running.progress import advance, stage
-from .approximation import Approximation, Effects, Readings, Setting
+from .approximation import LEAST_PRECISION, Approximation, Effects, Readings, Setting
 from .chain import Chain, Plan
 from .coordinates import Coordinates
 from .problem import Problem
@@ -33,7 +33,6 @@ _PILOT = (1, 2, 4, 4)  # the rounds of the pilot, in warm-ups
 _WALK_EVERY = 5  # this often, θ takes a random step in place of an independent proposal
 _QUARTER_TURN = np.pi / 2  # takes a standard normal u to an independent one
 _ACCEPTANCE, _MOST_LEAPS = 0.8, 32
-_LEAST_PRECISION = 1e-6
 _SWEEPS_FOR_AN_EFFECTIVE_DRAW = 2.5  # a chain that needs more is thinned
 _MOST_SWEEPS, _MOST_SWEPT_FEATURES = 12, 10_000  # thinning stops at either, for each draw
 
@@ -68,8 +67,8 @@ class LatentSampler:
     def __init__(self, problem: Problem, prior: ScaledPrior, plan: Plan) -> None:
         self.space, self._problem, self._plan = Coordinates(problem, prior), problem, plan
         self._exact = problem.options.gaussian
-        self._base = problem.basis.matrix @ problem.origin
         self._setting, self._readings = Setting(problem, prior), Readings(problem.residuals, 1.0 * problem.known)
+        self._base = self._setting.base
         self._binary = problem.options.family == "binomial" and problem.data[1].max() == 1
         # Readings that depend on the dispersion are taken afresh at each θ, around these values of η.
         self._dispersed, self._anchors = problem.options.dispersed, problem.residuals[None]
@@ -168,7 +167,7 @@ class LatentSampler:
         return data[2] / stretch - self._base, stretch * family.slope(*data), stretch**2 * family.curvature(*data)
 
     def _read(self, eta: Array, slope: Array, curvature: Array) -> Readings:
-        curvature = np.maximum(curvature, _LEAST_PRECISION)
+        curvature = np.maximum(curvature, LEAST_PRECISION)
         return Readings(eta + slope / curvature, curvature * self._problem.known)
 
     def _stretch(self, values: Values) -> Array | float:

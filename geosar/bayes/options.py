@@ -11,6 +11,7 @@ from ..gmrf.variances import SOURCES
 
 Model = Literal["sar", "error", "car", "isar", "icar", "ols"]
 FamilyName = Literal["gaussian", "poisson", "binomial", "negbin"]
+Inference = Literal["mcmc", "laplace"]
 Link = Literal["identity", "log", "logit", "probit"]
 
 LINKS: dict[str, tuple[Link, ...]] = {

@@ -60,7 +60,8 @@ def draw_trace(ax: Axes, posterior: Posterior, i: int) -> None:
     steps = np.arange(0, draws.shape[1], -(-draws.shape[1] // _MOST_TRACED))
     for k, chain in enumerate(draws):
         ax.plot(steps, chain[steps], color=SERIES[k % len(SERIES)], linewidth=0.5, alpha=0.7)
-    label(ax, f"{posterior.names[i]}: chains", "Draw")
+    kind = "independent draws" if posterior.method == "laplace" else "chains"
+    label(ax, f"{posterior.names[i]}: {kind}", "Draw")
 
 
 def draw_prior(ax: Axes, posterior: Posterior, i: int) -> None:

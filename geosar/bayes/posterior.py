@@ -13,6 +13,7 @@ from ..gmrf.conditional import given_the_others
 from ..neighbours.graph import Graph
 from ..running.progress import advance
 from .families import Family
+from .options import Inference
 from .problem import Problem
 from .scaling import ScaledPrior
 from .values import Values
@@ -26,6 +27,7 @@ class Posterior:
 
     `field`, and the nugget of a count (`noise`), have a row for each of the problem's features. Their columns are
     the `kept` draws of the first chain, then of the second, and so on. The field is never the restricted one.
+    The draws of the Laplace `method` are independent, and its chains are only batches.
     """
 
     problem: Problem
@@ -35,6 +37,7 @@ class Posterior:
     kept: Array
     field: Array
     noise: Array | None = None
+    method: Inference = "mcmc"
 
     @property
     def names(self) -> list[str]:

@@ -195,7 +195,8 @@ class BayesResult(ExplanatoryResult):
             "in the tails": table["ess_tail"].round().astype(int),
         }
         title = wording.title(posterior.problem.options)
-        return self._summarise(title, wording.facts(posterior), checks, {"Chains": pd.DataFrame(chains)})
+        tables = {} if posterior.method == "laplace" else {"Chains": pd.DataFrame(chains)}
+        return self._summarise(title, wording.facts(posterior), checks, tables)
 
     def plot(self) -> Figure:
         """Posterior maps, with the chains, the prior and the posterior of up to four parameters."""

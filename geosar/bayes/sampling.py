@@ -1,4 +1,4 @@
-"""From a problem and its prior to a posterior: the pilot, and then the chains."""
+"""From a problem and its prior to a posterior: the pilot, and then the chains; or the Laplace approximation."""
 
 from __future__ import annotations
 
@@ -13,7 +13,9 @@ from ..running.tasks import run_all
 from .chain import Chain, Plan, Sampler
 from .criteria import Criteria, assess
 from .direct import DirectSampler
+from .laplace import Laplace
 from .latent import LatentSampler
+from .options import Inference
 from .posterior import Posterior
 from .problem import Problem
 from .scaling import ScaledPrior
@@ -35,15 +37,29 @@ def check_size(plan: Plan, coefficients: int) -> None:
 
 
 def sample(
-    problem: Problem, prior: ScaledPrior, plan: Plan, seeds: list[np.random.SeedSequence], executor: Executor | None
-) -> tuple[Posterior, Criteria]:
-    """There is a seed for the pilot, and one for each chain."""
+    problem: Problem,
+    prior: ScaledPrior,
+    plan: Plan,
+    method: Inference,
+    seeds: list[np.random.SeedSequence],
+    executor: Executor | None,
+) -> tuple[Posterior, Criteria, list[str]]:
+    """There is a seed for the pilot, and one for each chain. The list has the doubts of an approximation."""
+    if problem.options.direct:  # no field is hidden, so there is nothing to approximate
+        method = "mcmc"
+    sampler: Sampler | Laplace
+    doubts: list[str] = []
     try:
-        with stage(0, 0.2, "Tuning the sampler"):
-            sampler: Sampler = (DirectSampler if problem.options.direct else LatentSampler)(problem, prior, plan)
-            sampler.tune(np.random.default_rng(seeds[0]))
-        with stage(0.2, 0.95, "Sampling"):
-            chains = run_all(_run_chain, sampler, seeds[1:], executor)
+        if method == "laplace":
+            with stage(0, 0.95):
+                sampler = Laplace(problem, prior, plan)
+                chains, doubts = [sampler.run(np.random.default_rng(seeds[0]))], sampler.doubts
+        else:
+            with stage(0, 0.2, "Tuning the sampler"):
+                sampler = (DirectSampler if problem.options.direct else LatentSampler)(problem, prior, plan)
+                sampler.tune(np.random.default_rng(seeds[0]))
+            with stage(0.2, 0.95, "Sampling"):
+                chains = run_all(_run_chain, sampler, seeds[1:], executor)
     except np.linalg.LinAlgError:
         raise InputError(
             "The posterior cannot be computed, because the priors, the weights and the data are on scales too far "
@@ -57,13 +73,13 @@ def sample(
         field = np.hstack([chain.field for chain in chains])
         noises = [chain.noise for chain in chains if chain.noise is not None]
         posterior = Posterior(
-            problem, prior, draws, sampler.sweeps, plan.kept, field, np.hstack(noises) if noises else None
+            problem, prior, draws, sampler.sweeps, plan.kept, field, np.hstack(noises) if noises else None, method
         )
         marginal = None
         if problem.options.gaussian:
             at_mean = sampler.loglik(gamma.mean(axis=0), values.mean())
             marginal = float(np.mean([chain.loglik for chain in chains])), at_mean
-        return posterior, assess(posterior, marginal)
+        return posterior, assess(posterior, marginal), doubts
 
 
 def _run_chain(sampler: Sampler, seed: np.random.SeedSequence) -> Chain:

@@ -85,6 +85,7 @@ _POSTERIOR = Struct(
     kept=ARRAY,
     field=ARRAY,
     noise=optional(ARRAY),
+    method=Key(word("mcmc", "laplace"), since=2, default="mcmc"),
 )
 
 _CRITERION = Struct(Criterion, value=NUMBER, parameters=NUMBER, conditional=FLAG)

@@ -48,14 +48,12 @@ def facts(posterior: Posterior) -> dict[str, str]:
     response += [f"{option} {name!r}" for option, name in design.extra_columns.items() if option != "variance"]
     if options.variance != "constant":
         response.append(describe_variances(options.variance, design))
-    chains, draws, _ = posterior.draws.shape
-    thinning = f", one from every {posterior.sweeps} sweeps" if posterior.sweeps > 1 else ""
     rows = rows_used(len(design.rows), len(design.layer))
     return {
         "Formula": str(design.formula),
         "Response": ", ".join(response),
         "Priors": _priors(posterior),
-        "Method": f"{count(chains, 'chain')} of {draws:,} draws{thinning}; maps use {posterior.size:,} draws",
+        "Method": f"{_method(posterior)}; maps use {posterior.size:,} draws",
         "Weights": " | ".join(graph.describe() for graph in posterior.graphs),
         "Rows": rows + (f", with {len(design.unobserved):,} imputed" if len(design.unobserved) > 0 else ""),
     }
@@ -64,7 +62,9 @@ def facts(posterior: Posterior) -> dict[str, str]:
 def checks(posterior: Posterior, criteria: Criteria, diagnostics: pd.DataFrame) -> list[str]:
     options = posterior.problem.options
     sentences = ["Estimates are posterior means and standard deviations, with 95% credible intervals."]
-    if distrust(diagnostics) is None:
+    if posterior.method == "laplace":
+        sentences.append('They come from an approximation. `method="mcmc"` samples the exact posterior, more slowly.')
+    elif distrust(diagnostics) is None:
         sentences.append(
             f"The chains agree: R-hat is at most {diagnostics['r_hat'].max():.3f}, and every parameter has at "
             f"least {_least_ess(diagnostics).min():,.0f} effective draws."
@@ -116,6 +116,13 @@ def distrust(diagnostics: pd.DataFrame) -> str | None:
     )
 
 
+def poor_approximation(doubts: list[str]) -> str | None:
+    """The warning for a Laplace approximation that cannot be trusted, or None."""
+    if not doubts:
+        return None
+    return f'The Laplace approximation may be poor here, because {", and ".join(doubts)}. Use `method="mcmc"`.'
+
+
 def open_range(posterior: Posterior) -> str | None:
     """The warning for an estimated range that the data leave to its prior, or None."""
     if (limits := posterior.problem.range_limits) is None:
@@ -133,6 +140,14 @@ def open_range(posterior: Posterior) -> str | None:
         f"{posterior.problem.weights.places.unit}), so its estimate depends on that prior. The data may not rule "
         f"out that {', or that '.join(rival for rival, stands in rivals.items() if stands)}."
     )
+
+
+def _method(posterior: Posterior) -> str:
+    chains, draws, _ = posterior.draws.shape
+    if posterior.method == "laplace":
+        return f"nested Laplace approximation, with {chains * draws:,} independent draws"
+    thinning = f", one from every {posterior.sweeps} sweeps" if posterior.sweeps > 1 else ""
+    return f"{count(chains, 'chain')} of {draws:,} draws{thinning}"
 
 
 def _least_ess(diagnostics: pd.DataFrame) -> pd.Series:

@@ -116,10 +116,13 @@ class Field:
     def draw(self, coefficients: Array, size: int, rng: np.random.Generator) -> Array:
         """Fields with σ = 1, a row for each."""
         root = self.pencil(coefficients, self._pins)
-        fields = np.array([root.backward(u) for u in rng.standard_normal((size, self.graph.n))])
-        for field in fields if len(self.group_sizes) else ():
-            field -= np.append(0, np.bincount(self.group + 1, field)[1:] / self.group_sizes)[self.group + 1]
-        return fields
+        return np.array([self.centred(root.backward(u)) for u in rng.standard_normal((size, self.graph.n))])
+
+    def centred(self, field: Array) -> Array:
+        """With a sum of zero in each group."""
+        if not len(self.group_sizes):
+            return field
+        return field - np.append(0, np.bincount(self.group + 1, field)[1:] / self.group_sizes)[self.group + 1]
 
     @cached_property
     def _pins(self) -> Array:
