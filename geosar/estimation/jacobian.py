@@ -29,7 +29,7 @@ class Separable:
     """log|I − ρW| + log|I − λM|, or those of them that have a graph, `share` times: a half in a CAR, T in a panel."""
 
     def __init__(self, graphs: Sequence[Graph], share: float, *, wide: bool, shared: bool = False) -> None:
-        self.curves = [graph.logdet.curve(wide=wide, shared=shared) for graph in graphs]
+        self.curves = [graph.logdet.curve(wide=wide, shared=shared, fewest=share > 1) for graph in graphs]
         self.share = share
         bounds = np.array([graph.logdet.bounds(wide=wide) for graph in graphs]).reshape(-1, 2)
         self.lower, self.upper = (1 - MARGIN) * bounds.T

@@ -22,6 +22,8 @@ def _meaning(name: str, value: float) -> str:
     if name == "df":
         light = "The tails are lighter than that, and normal errors may do."
         return light if value > 10 else "The tails are heavier still: look for outliers, or try `boxcox`."
+    if name == "sigma2_unit" and value > 0:
+        return "The predictors and the unit effects give the response all but exactly."
     meanings = {
         "skew": "The errors are one-sided: try `boxcox`.",
         "sigma2": "Most residuals are exactly zero, as when many responses are equal.",

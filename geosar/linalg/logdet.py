@@ -55,8 +55,11 @@ class LogDet:
         least = self.spectrum.smallest if wide or self.n <= DENSE else -self.spectrum.largest
         return 1 / least, 1 / self.spectrum.largest
 
-    def curve(self, *, wide: bool = False, shared: bool = False) -> Curve:
-        """A fresh curve for one fit. `shared` puts the exact values where other fits can use them too."""
+    def curve(self, *, wide: bool = False, shared: bool = False, fewest: bool = False) -> Curve:
+        """A fresh curve for one fit.
+
+        `shared` puts the exact values where other fits can use them too. `fewest` brackets λ on a small map as well.
+        """
         if self.n <= DENSE:
             return _EigenvalueCurve(self.spectrum.eigenvalues)
         low, high = self.bounds(wide=wide)
@@ -65,7 +68,7 @@ class LogDet:
                 traces = pool.submit(lowest_traces, self.spectrum.matrix, self.spectrum.symmetric)
                 arranged = self.determinants.arranged
             self._series[wide] = Series(arranged, self.spectrum.symmetric, traces.result(), 1 / low, 1 / high)
-        kind = _LatticeCurve if shared or self.n < _SMALLEST_TO_BRACKET else _BracketCurve
+        kind = _LatticeCurve if shared or (self.n < _SMALLEST_TO_BRACKET and not fewest) else _BracketCurve
         return kind(self, self._series[wide], low, high)
 
     def exact(self, lams: Sequence[float] | Array) -> Array:

@@ -15,6 +15,9 @@ from ..data.dates import read_dates
 from ..data.layer import Layer
 from ..errors import InputError, name_rows
 
+# Months such as 202103 and "Mar 2021", and how to write them as dates.
+_MONTHS = {r"([12]\d{3})(0[1-9]|1[0-2])": r"\1-\2", r"([A-Za-z]{3,9})\W*(\d{4})": r"1 \1 \2"}
+
 
 def has_key(layer: Layer, name: Hashable) -> bool:
     return str(name) in map(str, [*layer.table.columns, *filter(None, layer.index.names)])
@@ -76,6 +79,9 @@ def steps_from(fitted: pd.Index, new: pd.Index) -> tuple[Array, Array]:
 def _positions(labels: pd.Index) -> Array | None:
     """Numbers as they are, and dates in days. None for words."""
     texts = pd.Index([label_of(label) for label in labels], dtype=object)
+    for pattern, date in _MONTHS.items():
+        if all(re.fullmatch(pattern, text) for text in texts):
+            texts = pd.Index([re.sub(pattern, date, text) for text in texts], dtype=object)
     if (dates := read_dates(texts)) is not None:
         months = (12 * (dates[:, 0] - 1970) + dates[:, 1] - 1).astype("datetime64[M]")
         return months.astype("datetime64[D]").astype(float) + dates[:, 2] + dates[:, 3] / 86400

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, Sparse
+from ..arrays import Array, Sparse, row_sums
 from ..data.design import Design, check_estimable, check_inexact, redundant_columns
 from ..data.encoding import INTERCEPT
 from ..errors import InputError, count, listing
@@ -48,9 +48,18 @@ class Problem:
 
     @cached_property
     def lagged(self) -> list[int]:
-        """The columns that have a Durbin term. Fixed unit effects take up the intercept's."""
-        columns = lagged_columns(self.design, self.weights[0], self.options.durbin)
-        return [i for i in columns if self.design.terms[i] != INTERCEPT or self.options.effects not in ("unit", "both")]
+        """The columns that have a Durbin term.
+
+        Fixed unit effects take up the intercept's. Where the rows of W have one sum, a column that is the same for all
+        units, such as the year, is its own lag.
+        """
+        design, cells, even = self.design, self.layout.cells, np.ptp(row_sums(self.W)) < 1e-9
+        return [
+            i
+            for i in lagged_columns(design, self.weights[0], self.options.durbin)
+            if not (design.terms[i] == INTERCEPT and self.options.effects in ("unit", "both"))
+            and not (even and (design.matrix[cells, i] == design.matrix[cells[0], i]).all())
+        ]
 
     @property
     def names(self) -> list[str]:

@@ -34,6 +34,7 @@ def assert_same(first, second):
         ["8", "9", "10", "11"],
         ["wave 8", "wave 9", "wave 10", "wave 11"],
         ["Q3 2020", "Q4 2020", "Q1 2021", "Q2 2021"],
+        ["Nov 2020", "Dec 2020", "Jan 2021", "Feb 2021"],
         ["30/11/2020", "31/12/2020", "31/01/2021", "28/02/2021"],
         pd.to_datetime(["1969-11-01", "1969-12-01", "1970-01-01", "1970-02-01"]),
         pd.period_range("2020Q3", periods=4, freq="Q"),
@@ -49,6 +50,16 @@ def test_times_in_any_spelling_come_in_their_order(times, tmp_path):
         assert_allclose(found.time_effects, plain().time_effects, atol=1e-7)
         assert_allclose(found.predict(rows)["sar_pred"], found.to_frame()["sar_trend"])
     assert list(fresh.time_effects.index) == list(times)
+
+
+def test_numbered_months_are_one_step_apart_across_the_new_year():
+    months = fit(ROWS.assign(year=ROWS["year"] - 2000 + 202009)).predict(ROWS[:25].assign(year=202101))
+    assert_allclose(months["sar_se"], plain().predict(ROWS[:25].assign(year=2004))["sar_se"])
+
+
+def test_time_dummies_are_time_effects_and_have_no_durbin_terms():
+    dummies, effects = fit(formula="y ~ x1 + C(year)", effects="unit", durbin=True), fit(formula="y ~ x1", durbin=True)
+    assert_allclose(dummies.params[["x1", "W_x1"]], effects.params.iloc[1:], rtol=1e-6)
 
 
 def test_a_table_an_index_or_one_geometry_for_each_unit(tmp_path):
