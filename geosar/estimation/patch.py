@@ -51,9 +51,9 @@ class _RoughLogDet(LogDet):
         super().__init__(spectrum, xy)
         self._part, self._scale = part, scale
 
-    def curve(self, *, wide: bool = False, shared: bool = False) -> Curve:
+    def curve(self, *, wide: bool = False, shared: bool = False, fewest: bool = False) -> Curve:
         if wide:  # the patch's least eigenvalue says little of the map's
-            return super().curve(wide=wide, shared=shared)
+            return super().curve(wide=wide, shared=shared, fewest=fewest)
         stretch = self.spectrum.largest / self._part.spectrum.largest
         return _ScaledCurve(self._part.curve(), stretch, self._scale / stretch**2)
 

@@ -117,8 +117,8 @@ def test_random_effects_with_no_variance_are_the_pooled_fit():
 def test_a_fit_factorises_one_map_as_often_at_any_number_of_times(monkeypatch):
     from geosar.linalg.logdet import LogDet
 
-    sizes, factorise = [], LogDet._factorise
-    monkeypatch.setattr(LogDet, "_factorise", lambda self, *a, **k: sizes.append(self.n) or factorise(self, *a, **k))
+    sizes, exact = [], LogDet.exact
+    monkeypatch.setattr(LogDet, "exact", lambda self, lams: sizes.extend(self.n for _ in lams) or exact(self, lams))
     panel(grid(20), T=30).sar.fit_panel(FORMULA, **KEYS)
     assert set(sizes) == {400}
     assert len(sizes) <= 8
