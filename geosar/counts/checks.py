@@ -50,8 +50,9 @@ class Checks:
     def residuals(self) -> Array:
         """Randomised quantile residuals. The random numbers are dealt by position, so row order does not matter."""
         problem, uniforms = self._problem, np.empty(len(self.counts))
-        where = problem.space.cells if isinstance(problem.space, Grid) else problem.space.weights.places.centres
-        uniforms[np.lexsort(where[problem.inner].T)] = np.random.default_rng(self._seed).random(len(uniforms))
+        space = problem.space
+        order = np.lexsort(space.cells[problem.inner].T) if isinstance(space, Grid) else space.weights.places.map_order
+        uniforms[order] = np.random.default_rng(self._seed).random(len(uniforms))
         with aside():
             return quantile_residuals(self._fitted.cells, self.counts, uniforms)
 

@@ -201,7 +201,7 @@ def _gaps_by_cause(layer: Layer, inputs: Inputs, extras: dict[str, Array], colum
     named = [(name, values) for (name, _), values in inputs.items()]
     named += [(columns[option], values) for option, values in extras.items()]
     causes = {f"{name!r} is missing": gaps(values) for name, values in named}
-    return {"the geometry is empty or missing": ~layer.places.present, **causes}
+    return {"the geometry is empty or missing": ~layer.places.usable, **causes}
 
 
 def _unfitted_levels(inputs: Inputs, complete: Array, lacks_response: Array) -> dict[str, Array]:

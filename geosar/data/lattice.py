@@ -90,6 +90,7 @@ class Finder:
 
 def recognise(layer: Layer) -> Lattice:
     """The lattice on which every feature of the layer has a cell to itself."""
+    layer.places.require_map("A grid")
     present = np.flatnonzero(layer.places.present)
     places, labels = layer.places.take(present), layer.index[present]
     areas = shapely.area(places.geometry)

@@ -25,12 +25,14 @@ class Layer:
 
     @classmethod
     def of(cls, frame: Any) -> Layer:
-        """A snapshot of a GeoDataFrame, which later changes to the frame do not reach."""
+        """A snapshot of a GeoDataFrame or a plain table, which later changes to the frame do not reach."""
         if isinstance(frame, Layer):
             return frame
         try:
             geometry, crs = np.array(frame.geometry.array, dtype=object), frame.crs
         except AttributeError:
+            if isinstance(frame, pd.DataFrame):
+                return cls(frame.copy(), Places.nowhere(frame.index))
             raise InputError(
                 f"Expected a GeoDataFrame with an active geometry column, not this {type(frame).__name__}. "
                 "Make one with geopandas.GeoDataFrame(table, geometry=geopandas.points_from_xy(x, y))."
@@ -82,14 +84,14 @@ class Layer:
     def with_fields(self, fields: Mapping[str, Any]) -> pd.DataFrame:
         """A copy of the frame with more columns. A column in the way is renamed, and that is reported."""
         frame = self.table.rename(columns=make_room(self.table.columns, fields))
-        if self.detached:
+        if self.detached and not self.places.mapless:
             frame = with_geometry(frame, self.places)
         for name, values in fields.items():
             frame[name] = values.copy()
         return frame
 
 
-# What the public functions take: a GeoDataFrame, or the Layer that the QGIS plugin has read.
+# What the public functions take: a GeoDataFrame, a plain table, or the Layer that the QGIS plugin has read.
 LayerLike: TypeAlias = pd.DataFrame | Layer
 
 

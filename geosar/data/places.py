@@ -18,11 +18,43 @@ METRES_PER_DEGREE = EARTH_RADIUS * np.pi / 180
 
 @dataclass(frozen=True, eq=False)
 class Places:
-    """Shapely geometries in row order. `crs` is WKT, or None where the layer has none."""
+    """Shapely geometries in row order. `crs` is WKT, or None where the layer has none.
+
+    Units with no geometry at all, such as species or firms, are `mapless`, and are known by their `labels` instead.
+    """
 
     geometry: Array
     crs: str | None = None
     geographic: bool = False
+    labels: pd.Index | None = None
+
+    @classmethod
+    def nowhere(cls, labels: pd.Index) -> Places:
+        return cls(np.full(len(labels), None), labels=labels.to_flat_index())
+
+    @property
+    def mapless(self) -> bool:
+        return self.labels is not None
+
+    def require_map(self, purpose: str = "This") -> None:
+        if self.mapless:
+            raise InputError(
+                f"Expected a GeoDataFrame with an active geometry column, not a plain table. {purpose} needs a map: "
+                "make one with geopandas.GeoDataFrame(table, geometry=geopandas.points_from_xy(x, y)). Units with no "
+                "geometry can be fitted and tested on given `weights`: a matrix, a table of links, a libpysal object "
+                "or a file."
+            )
+
+    def among(self, other: Places) -> Array:
+        """For mapless units: the row of each in `other`, by its label, or −1."""
+        if self.labels is None or other.labels is None or not other.labels.is_unique:
+            raise InputError("Units with no geometry are known by their index, so the fitted one must be unique.")
+        if len(self) != len(other) and self.labels.equals(pd.RangeIndex(len(self))):
+            warn(
+                "Units with no geometry are known by their index, so these rows were taken for the fitted units that "
+                f"are labelled 0 to {len(self) - 1}. If they are other units, give them their own labels."
+            )
+        return other.labels.get_indexer(self.labels)
 
     def __len__(self) -> int:
         return len(self.geometry)
@@ -30,7 +62,7 @@ class Places:
     def take(self, rows: Array) -> Places:
         if len(rows) == len(self) and np.array_equal(rows, np.arange(len(self))):
             return self
-        return replace(self, geometry=self.geometry[rows])
+        return replace(self, geometry=self.geometry[rows], labels=None if self.labels is None else self.labels[rows])
 
     def joined(self, other: Places) -> Places:
         return replace(self, geometry=np.concatenate([self.geometry, other.geometry]))
@@ -44,6 +76,11 @@ class Places:
         """Which features have a geometry that is not empty and has finite coordinates."""
         return np.isfinite(self.bounds).all(axis=1)
 
+    @property
+    def usable(self) -> Array:
+        """Which features a model can use: on a map, those that have a geometry."""
+        return self.present | self.mapless
+
     @cached_property
     def dimension(self) -> int:
         """0 for points, 1 for lines and 2 for polygons: that of most features."""
@@ -52,12 +89,15 @@ class Places:
 
     @property
     def box_centres(self) -> Array:
-        """Rough positions, much cheaper than `centres`."""
+        """Rough positions, much cheaper than `centres`. Those of mapless units are arbitrary, and follow no link."""
+        if self.mapless:
+            return np.random.default_rng(0).random((len(self), 2))
         return (self.bounds[:, :2] + self.bounds[:, 2:]) / 2
 
     @cached_property
     def centres(self) -> Array:
         """Centroids as x and y; NaN where there is no geometry."""
+        self.require_map()
         centres = self.box_centres
         extended = self.present & (self.bounds[:, :2] != self.bounds[:, 2:]).any(axis=1)
         shapes = self.geometry[extended]
@@ -70,6 +110,11 @@ class Places:
         xy[astray] = shapely.bounds(shapely.centroid(shapely.make_valid(shapes[astray])))[:, :2]
         centres[extended] = xy
         return centres
+
+    @property
+    def map_order(self) -> Array:
+        """An order of the features that does not depend on that of the rows, unless they are mapless."""
+        return np.arange(len(self)) if self.mapless else np.lexsort(self.centres.T)
 
     @cached_property
     def copies(self) -> Array:
@@ -137,6 +182,11 @@ class Places:
 
     def in_crs_of(self, other: Places) -> Places:
         """These places in the CRS of `other`. The plugin reprojects first, and never needs pyproj."""
+        if other.mapless and not self.mapless:
+            raise InputError("The model was fitted to units with no geometry. Give the new ones as a plain DataFrame.")
+        if other.mapless:
+            return self
+        self.require_map("A model that was fitted to places")
         if self.crs is None or other.crs is None:
             if self.crs != other.crs:
                 lacking = "new" if self.crs is None else "fitted"

@@ -54,6 +54,8 @@ class Attachment:
         rows = np.arange(weights.n) if weights.rows is None else weights.rows
         if left_out is not None and whole.index.is_unique:
             position, far = whole.index.get_indexer(left_out), np.zeros(len(new), dtype=bool)
+        elif new.mapless:
+            position, far = new.among(whole.places), np.zeros(len(new), dtype=bool)
         else:
             present = np.flatnonzero(whole.places.present)
             same_as, far = Linker(weights.rule, whole.places.take(present)).locate(new)

@@ -121,7 +121,7 @@ def weights(
 
 def on_layer(rule: Rule, layer: Layer, id: Hashable = None, given: Sparse | None = None) -> Graph:
     """A graph with a row for every feature, those with no geometry too."""
-    rows = np.flatnonzero(layer.places.present)
+    rows = np.flatnonzero(layer.places.usable)
     if len(rows) < len(layer):
         warn(f"The geometry is empty or missing in {name_rows(layer.index[~layer.places.present])}: no links there.")
     built = _build(rule, layer, rows, None if given is None else submatrix(given, rows, rows))
@@ -177,6 +177,8 @@ def _is_word(source: WeightsLike, layer: Layer) -> bool:
 
 
 def _build(rule: Rule, layer: Layer, rows: Array, given: Sparse | None = None) -> Graph:
+    if given is None or rule.decay or rule.islands == "connect":
+        layer.places.require_map("Finding neighbours")
     linker = Linker(rule, layer.places.take(rows), given)
     if rule.source == "radius" and rule.radius is None:
         warn_of_strays(linker.sites, layer.index[rows])
@@ -208,6 +210,12 @@ def _check(result: Graph) -> None:
         raise InputError(f'These weights have no links: no feature has a neighbour. Use `weights="knn"`, or {remedy}.')
     islands = np.flatnonzero(row_counts(result.links) == 0)
     if not len(islands):
+        return
+    if result.places.mapless:
+        message = f"{count(len(islands), 'island')}, with no neighbour: {name_rows(result.index[islands])}."
+        if rule.islands == "raise":
+            raise InputError(f"{message} Add their links to the weights.")
+        warn(f"{message} They are kept, with no spatial term.")
         return
     gaps = [float(f"{gap:.4g}") for gap in result.linker.nearest_other(islands[:3])[1]]
     message = (

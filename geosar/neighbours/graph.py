@@ -51,13 +51,15 @@ class Graph:
             counts.append(count(self.components[0], "component"))
         return f"{self.rule.describe(self.places.unit)}; {sums}; {', '.join(counts)}"
 
-    def as_lines(self) -> tuple[pd.DataFrame, Places]:
+    def as_table(self) -> pd.DataFrame:
         focal, neighbor = entry_rows(self.matrix), self.matrix.indices
         labels = self.index.to_flat_index() if self.ids is None else self.ids
-        table = pd.DataFrame({"focal": labels[focal], "neighbor": labels[neighbor], "weight": self.matrix.data})
-        centres = self.places.centres
+        return pd.DataFrame({"focal": labels[focal], "neighbor": labels[neighbor], "weight": self.matrix.data})
+
+    def as_lines(self) -> tuple[pd.DataFrame, Places]:
+        focal, neighbor, centres = entry_rows(self.matrix), self.matrix.indices, self.places.centres
         lines = shapely.linestrings(np.stack([centres[focal], centres[neighbor]], axis=1))
-        return table, replace(self.places, geometry=lines)
+        return self.as_table(), replace(self.places, geometry=lines)
 
     @cached_property
     def matrix(self) -> Sparse:

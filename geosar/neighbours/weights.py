@@ -59,6 +59,7 @@ class Weights:
 
     def plot(self) -> Figure:
         """A map of the links, with islands marked."""
+        self._graph.places.require_map("A plot of the links")
         figure = new_figure(8, 6)
         draw_links(
             figure.subplots(), self._graph.places, self._graph.links, self._graph.rule.describe(self._graph.places.unit)
@@ -74,8 +75,9 @@ class Weights:
         return pysal.to_w(self._graph.matrix, self._graph.index, self._graph.rule.standardize)
 
     def to_frame(self) -> pd.DataFrame:
-        """A GeoDataFrame with a line for each link: `focal`, `neighbor` and `weight`."""
-        return with_geometry(*self._graph.as_lines())
+        """A GeoDataFrame with a line for each link: `focal`, `neighbor` and `weight`. Units with no geometry give
+        a plain table."""
+        return self._graph.as_table() if self._graph.places.mapless else with_geometry(*self._graph.as_lines())
 
     def to_file(self, path: PathLike) -> None:
         """Write a `.gal` file, which holds the neighbours alone, or a `.gwt` file, with their weights."""

@@ -150,7 +150,7 @@ def _as_wide(array: Any) -> pd.DataFrame:
 def _usable_sites(values: Array, layer: Layer, labels: pd.Index, fewest_values: int) -> Array:
     known = (~np.isnan(values)).sum(axis=0)
     causes = {
-        "the geometry is empty or missing": ~layer.places.present,
+        "the geometry is empty or missing": ~layer.places.usable,
         "there is never any data": known == 0,
         f"there are fewer than {fewest_values} values": known < fewest_values,
         "the value never changes": np.fmax.reduce(values, axis=0) == np.fmin.reduce(values, axis=0),

@@ -119,11 +119,16 @@ def draw_map(
     centre: float | None = None,
     limits: tuple[float, float] | None = None,
 ) -> None:
-    """Colours diverge around `centre` if it is given. Features with no value are grey."""
+    """Colours diverge around `centre` if it is given. Features with no value are grey. Mapless units get a
+    histogram."""
     from matplotlib import colormaps
     from matplotlib.colors import Normalize
 
     finite = values[np.isfinite(values)]
+    if places.mapless:
+        ax.hist(finite, int(np.clip(np.sqrt(len(finite)), 5, 40)), color=BLUE, alpha=0.6)
+        label(ax, title, y="Units")
+        return
     low, high = limits or (np.quantile(finite, [0.01, 0.99]) if len(finite) else (0, 1))
     if centre is not None:
         half_width = max(high - centre, centre - low)
@@ -140,6 +145,10 @@ def draw_map(
 def draw_classes(ax: Axes, places: Places, classes: Array, colours: Mapping[str, str], title: str) -> None:
     from matplotlib.patches import Patch
 
+    if places.mapless:
+        ax.bar(list(colours), [np.sum(classes == name) for name in colours], color=list(colours.values()))
+        label(ax, title, y="Units")
+        return
     draw_shapes(ax, places, title).set_facecolor([colours.get(c, "white") for c in classes[places.present]])
     handles = [Patch(color=colour, label=name) for name, colour in colours.items()]
     legend(ax, handles=handles, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=3)

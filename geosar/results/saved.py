@@ -53,7 +53,7 @@ def _graph(**parts: Any) -> Graph:
     return graph
 
 
-PLACES = Struct(Places, geometry=GEOMETRY, crs=optional(TEXT), geographic=FLAG)
+PLACES = Struct(Places, geometry=GEOMETRY, crs=optional(TEXT), geographic=FLAG, labels=Key(INDEX, since=2))
 LAYER = Struct(Layer, table=TABLE, places=PLACES, detached=FLAG)
 
 _FACTOR = Struct(Factor, text=TEXT, computed=FLAG)

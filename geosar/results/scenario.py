@@ -112,7 +112,8 @@ class ExplanatoryResult(Result):
 def warn_if_changed(fitted: Design, new: Design) -> None:
     """For `predict` in a model whose effects spill over: it holds the neighbours as they were fitted."""
     rows = np.union1d(fitted.rows, fitted.unobserved)
-    nearest = _nearest(fitted.layer.places.centres[rows], new.layer.places.centres[new.rows])
+    ours, theirs = fitted.layer.places.take(rows), new.layer.places.take(new.rows)
+    nearest = theirs.among(ours) if ours.mapless else _nearest(ours.centres, theirs.centres)
     same = np.flatnonzero(nearest >= 0)
     tolerance = _SAME_VALUE * np.abs(fitted.X).max(axis=0)
     differs = (np.abs(new.X[same] - fitted.matrix[rows[nearest[same]]]) > tolerance).any(axis=1)
@@ -126,6 +127,8 @@ def warn_if_changed(fitted: Design, new: Design) -> None:
 
 def _positions(fitted: Layer, changed: Layer) -> Array:
     """The row of each changed feature in the fitted layer: by label or by order if the places agree, else by place."""
+    if fitted.places.mapless:
+        return _checked(changed.places.in_crs_of(fitted.places).among(fitted.places), changed, "has the label of")
     ours, theirs = fitted.places.centres, changed.places.in_crs_of(fitted.places).centres
     guesses = [np.arange(len(fitted))] if len(changed) == len(fitted) else []
     if fitted.index.is_unique and changed.index.is_unique:
@@ -133,10 +136,13 @@ def _positions(fitted: Layer, changed: Layer) -> Array:
     for guess in guesses:
         if (guess >= 0).all() and np.allclose(ours[guess], theirs, rtol=0, atol=_tolerance(ours), equal_nan=True):
             return guess
-    position = _nearest(ours, theirs)
+    return _checked(_nearest(ours, theirs), changed, "is at the place of")
+
+
+def _checked(position: Array, changed: Layer, match: str) -> Array:
     if (unknown := position < 0).any():
         raise InputError(
-            f"A scenario changes the fitted features, and no one of them alone is at the place of "
+            f"A scenario changes the fitted features, and no one of them alone {match} "
             f"{name_rows(changed.index[unknown])}. Start from the layer that was fitted, or predict at new places."
         )
     if (repeated := pd.Index(position).duplicated()).any():

@@ -24,8 +24,10 @@ def assign_folds(design: Design, folds: int | Hashable, blocks: int, seed: Seed)
         if size > n:
             raise InputError(f"`{option}` is {size:,}, but there are only {n:,} complete rows.")
         places = design.layer.places.take(design.rows)
+        if option == "blocks":
+            places.require_map('`folds="blocks"`')
         # In the order of the map, so that the folds do not depend on the order of the rows.
-        order, fold = np.lexsort(places.centres.T), np.empty(n, dtype=int)
+        order, fold = places.map_order, np.empty(n, dtype=int)
         fold[order] = (
             _blocks(places.points[order], size) if option == "blocks" else generator(seed).permutation(n) % size
         )

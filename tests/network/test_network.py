@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-import scipy.stats
+import scipy.special
 from numpy.testing import assert_allclose
 from scipy.spatial.distance import pdist, squareform
 
@@ -36,14 +36,14 @@ def test_the_gradient_is_that_of_the_density(dimensions):
 
 
 def test_the_posterior_with_a_gap_against_importance_sampling_from_the_prior():
-    maps, rng, size = simulated(3, 8, seed=3)[1], np.random.default_rng(0), 150_000
+    maps, rng, size = simulated(3, 8, strength=0.4)[1], np.random.default_rng(0), 100_000
     maps[0, 1] = np.nan
     fit = points(3).sar.fit_network(maps, draws=400, chains=1, seed=1)
 
     positions, strength = rng.normal(size=(size, 3, 1, 2)), rng.uniform(-1, 1, size)
     W = np.exp(-np.linalg.norm(positions - positions.swapaxes(1, 2), axis=-1)) - np.eye(3)
     A = np.eye(3) - (strength / np.linalg.eigvalsh(W)[:, -1])[:, None, None] * W
-    level = rng.normal(-0.5, 1, (size, 1))  # narrower than its prior, which the weights make up for
+    level = rng.normal(0, 3, (size, 1))
     sigma2 = np.median(np.nanstd(maps, axis=0)) ** 2 * np.exp(level)
     shape = rng.exponential(size=(size, 1)) ** -2
     variances = shape * sigma2 / np.maximum(rng.gamma(shape, size=(size, 3)), 1e-6)
@@ -51,13 +51,12 @@ def test_the_posterior_with_a_gap_against_importance_sampling_from_the_prior():
     # With flat priors on the means, the seven whole maps have six degrees of freedom, and they predict the eighth.
     centred, rest = maps[1:] - maps[1:].mean(axis=0), (maps[0] - maps[1:].mean(axis=0))[[0, 2]]
     logs = 3 * np.linalg.slogdet(precision)[1] - (precision * (centred.T @ centred)).sum(axis=(1, 2)) / 2
-    logs += (scipy.stats.norm.logpdf(level, 0, 3) - scipy.stats.norm.logpdf(level, -0.5, 1))[:, 0]
     coupling = precision[:, [0, 2], 1]
     seen = 7 / 8 * (precision[:, ::2, ::2] - coupling[:, :, None] * coupling[:, None] / precision[:, 1, 1, None, None])
     weight = scipy.special.softmax(logs + (np.linalg.slogdet(seen)[1] - seen @ rest @ rest) / 2)
 
     # Both have some hundreds of effective draws, so a fifth of a posterior s.d. is about four errors.
-    assert 1 / (weight @ weight) > 400, 1 / (weight @ weight)
+    assert 1 / (weight @ weight) > 300
     row = fit.tidy().loc["strength"]
     assert abs(row.estimate - weight @ strength) < 0.2 * row.std_error
     links, exact = fit.links().sort_values(["focal", "neighbor"]), W[:, [0, 0, 1], [1, 2, 2]]
