@@ -13,7 +13,11 @@ import numpy as np
 
 from ..arrays import Array, Sparse, csr, diagonal
 from ..linalg.factor import Factoriser, log_determinant
+from ..linalg.fronts import cholesky
 from ..linalg.ordering import dissect
+from .conditional import TOO_MANY
+
+_FAINT = 1e-7  # of the least conditional variance: noise that changes nothing, and leaves enough digits
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +54,16 @@ class Readings:
             raise np.linalg.LinAlgError("The precision is not positive definite.")
         w = factor.solve(pull @ columns)
         return Smoothed(placing @ w, columns - moving @ w, size)
+
+    def leave_one_out(self, precision: Sparse, nugget: float, columns: Array) -> tuple[Array, Array]:
+        """At the known places: by how much each reading is above its mean given the others, and its variance.
+
+        With C the field's covariance given readings whose noise is τ², their precision is (I − C/τ²)/τ².
+        """
+        known, nugget = self.known, max(nugget, _FAINT / precision.diagonal().max())
+        factor = cholesky(csr(precision + diagonal(known / nugget)), self._xy, TOO_MANY)
+        own = (1 - factor.inverse_diagonal()[known] / nugget) / nugget
+        return factor.solve(precision @ columns)[known] / (nugget * own[:, None]), 1 / own
 
     def _factoriser(self, hessian: Sparse, free: Array) -> Factoriser:
         """One for each pattern, since a λ or a κ of zero gives a smaller one."""

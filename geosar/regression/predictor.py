@@ -23,6 +23,7 @@ from ..surface.search import around_trend
 from ..surface.sites import Sites
 from .distributions import StudentT
 from .forecast import Forecast
+from .gaps import readings_of
 from .model import Fitted
 from .prediction import Method, NewPlaces, by_formula
 from .surface_model import FittedSurface
@@ -102,10 +103,13 @@ class Predictor:
     @cached_property
     def _left_out(self) -> tuple[Array, Array]:
         """The error of each fitted place given the others, and the model's variance of that."""
-        fitted, problem = self._steadied, self._steadied.problem
-        columns = np.column_stack([problem.y - fitted.trend, self.fitted.trend_slopes])
-        xy = problem.weights[0].places.box_centres
-        excess, variance = leave_one_out(fitted.precision(), fitted.nugget, columns, xy)
+        fitted, problem = self._steadied.whole, self._steadied.whole.problem
+        columns = np.column_stack([problem.y - fitted.trend, self.fitted.whole.trend_slopes])
+        if problem.known.all():
+            xy = problem.weights[0].places.box_centres
+            excess, variance = leave_one_out(fitted.precision(), fitted.nugget, columns, xy)
+        else:
+            excess, variance = readings_of(problem).leave_one_out(fitted.precision(), fitted.nugget, columns)
         return without_own_pull(excess[:, 0], variance, self._trend_variance(excess[:, 1:]))
 
     @cached_property

@@ -6,6 +6,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import geosar
+from geosar.arrays import csr
+from geosar.gmrf.partial import Readings
 from tests import dense
 from tests.layers import grid, points, with_response
 
@@ -177,3 +179,23 @@ def test_only_a_small_layers_summary_points_to_reml(columbus, boston):
 def test_combinations_with_no_meaning_are_refused(layer, options):
     with pytest.raises(geosar.InputError, match=r'estimator="reml"|missing="model"'):
         layer.sar.fit(FORMULA, **options)
+
+
+@pytest.mark.parametrize("nugget", [0.0, 0.3])
+def test_leaving_one_out_among_the_measured_is_dense_algebra(layer, nugget):
+    covariance = dense.sar_covariance(layer.sar.weights().sparse.toarray(), 0.7)
+    known, columns = with_gaps(layer)["y"].notna().to_numpy(), layer[["y", "x1"]].to_numpy()
+    excess, variance = Readings(known, None).leave_one_out(csr(np.linalg.inv(covariance)), nugget, columns)
+    precision = np.linalg.inv((covariance + nugget * np.eye(100))[np.ix_(known, known)])
+    assert_allclose(variance, 1 / np.diag(precision), rtol=1e-5)
+    assert_allclose(excess, precision @ columns[known] * variance[:, None], atol=1e-5)
+
+
+def test_the_intervals_at_many_gaps_are_about_the_exact_ones():
+    layer = with_response(grid(16), "rook", lam=0, rho=0.8)
+    layer["y"] = layer["y"].where(np.random.default_rng(1).random(256) > 0.55)
+    fit = layer.sar.fit(FORMULA, weights="rook", model="lag", **GAPS)
+    auto, exact = (
+        fit.to_frame(method=method).eval("sar_upper - sar_lower").mean() for method in ("auto", "conditional")
+    )
+    assert auto == pytest.approx(exact, rel=0.15)
