@@ -48,7 +48,10 @@ def _reindexed(source: Graph, layer: Layer) -> Graph:
         raise InputError("These weights were made for other rows than this layer's. Build them from this layer.")
     rows = ids.get_indexer(layer.index.to_flat_index())
     filtered = layer.index.is_unique and len(rows) < len(ids) and (rows >= 0).all()
-    if filtered and np.array_equal(theirs[rows], ours, equal_nan=True):
-        warn_of_subset(len(ids), len(rows))
-        return source.subset(rows)
+    if filtered:
+        part = source.subset(rows)
+        moved = source.places.crs != layer.places.crs or source.places.dimension != layer.places.dimension
+        if MapFit(part.links, layer.places).fits_closely if moved else np.array_equal(theirs[rows], ours, True):
+            warn_of_subset(len(ids), len(rows))
+            return part
     return source.subset(np.argsort(match_ids(ids, layer, "the weights")))

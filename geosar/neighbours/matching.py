@@ -12,6 +12,7 @@ import pandas as pd
 import scipy
 
 from ..arrays import Sparse, csr, entry_rows, with_entries
+from ..data.ids import rows_of
 from ..data.layer import Layer
 from ..errors import InputError, count, name_rows, warn
 from . import files
@@ -37,13 +38,10 @@ def given_links(source: Any, layer: Layer, id: Hashable = None, *, binary: bool 
     is_file = files.is_link_file(source)
     owner = repr(Path(source).name) if is_file else "the weights"
     listed = _listed(source, layer)
-    _check_weights(listed, layer if _is_matrix(source) else None)
+    _check_weights(listed, layer.index if _is_matrix(source) and listed.n == len(layer) else listed.ids)
     whole = _exact(listed)
     listed = whole or listed
-    if _is_matrix(source):
-        reading = Reading(listed, layer, np.arange(len(layer)), "row numbers")
-    else:
-        reading = best_reading(listed, layer, id, owner)
+    reading = _in_row_order(listed, layer) if _is_matrix(source) else best_reading(listed, layer, id, owner)
     warn_of(reading)
     if not (is_file and Path(source).suffix.lower() == ".kwt"):  # a kernel always has its diagonal
         _warn_of_self_links(reading)
@@ -76,21 +74,37 @@ def _listed(source: Any, layer: Layer) -> Listed:
             '`weights` must be a word such as "queen", a Weights, the path of a weights file, a table of links, a '
             f"libpysal Graph or W, or a scipy sparse matrix, not a {type(source).__name__}."
         )
-    if source.shape != (len(layer), len(layer)):
-        raise InputError(
-            f"The weights matrix is {source.shape[0]:,} by {source.shape[-1]:,}, but the layer has "
-            f"{count(len(layer), 'row')}. It needs a row and a column for each, in the layer's order."
-        )
+    if not source.shape[0] == source.shape[1] >= len(layer):
+        raise _wrong_size(source.shape, layer)
     try:
         source = source if scipy.sparse.issparse(source) else np.asarray(source, dtype=float)
     except (TypeError, ValueError):
         raise InputError("The weights matrix holds text or other objects. Convert it to numbers.") from None
-    return Listed.of_matrix(source, pd.RangeIndex(len(layer)))
+    return Listed.of_matrix(source, pd.RangeIndex(source.shape[0]))
 
 
-def _check_weights(listed: Listed, layer: Layer | None) -> None:
+def _in_row_order(listed: Listed, layer: Layer) -> Reading:
+    """A matrix for more rows serves a filtered layer whose labels are still its row numbers, if the map agrees."""
+    n = len(listed.ids)
+    if n == len(layer):
+        return Reading(listed, layer, np.arange(n), "row numbers")
+    part = Reading(listed, layer, rows_of(listed.ids, layer.index.to_flat_index()), "index labels")
+    kept = part.possible and not (part.rows[: len(layer)] >= 0).all()
+    if not (kept and layer.places.present.any() and part.map_fit.fits):
+        raise _wrong_size((n, n), layer)
+    return part
+
+
+def _wrong_size(shape: tuple[int, ...], layer: Layer) -> InputError:
+    return InputError(
+        f"The weights matrix is {shape[0]:,} by {shape[-1]:,}, but the layer has {count(len(layer), 'row')}. "
+        "It needs a row and a column for each, in the layer's order."
+    )
+
+
+def _check_weights(listed: Listed, labels: pd.Index) -> None:
     if listed.weight is not None and (bad := ~(np.isfinite(listed.weight) & (listed.weight >= 0))).any():
-        culprits = (listed.ids if layer is None else layer.index)[np.unique(listed.focal[bad])]
+        culprits = labels[np.unique(listed.focal[bad])]
         raise InputError(f"The weights of {name_rows(culprits)} are negative, infinite or missing. Correct them.")
 
 

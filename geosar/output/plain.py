@@ -9,7 +9,8 @@ import unicodedata
 _SIGNS = str.maketrans(
     {"−": "-", "≤": "<=", "≥": ">=", "≈": "~", "√": "sqrt", "∞": "inf", "′": "'", "₁": "_1", "₂": "_2"}
 )
-_SYMBOL = re.compile(r"(?<![Ͱ-Ͽἀ-῿])[Α-Ωα-ω](?![Ͱ-Ͽἀ-῿])")  # a Greek letter that is no part of a Greek word
+# A Greek letter that is no part of a name, such as δ13C.
+_SYMBOL = re.compile(r"(?<![^\WX])[Α-Ωα-ω](?![^\W²₁₂W_])")
 
 
 def spelt_out(text: str) -> str:

@@ -43,7 +43,8 @@ def test_stray_points_are_named_with_a_radius_that_helps():
 @pytest.mark.parametrize(("layer", "tolerance"), [(grid(9), 1.2), (voronoi(150), 30)])
 def test_a_tolerance_holds_between_inner_polygons(layer, tolerance):
     shapes = np.array(layer.geometry)
-    near = (shapely.distance(shapes[:, None], shapes) <= tolerance) & ~np.eye(len(layer), dtype=bool)
+    near = np.array([shapely.distance(shape, shapes) <= tolerance for shape in shapes])
+    np.fill_diagonal(near, False)
     assert np.array_equal(layer.sar.weights(tolerance=tolerance).sparse.toarray() > 0, near)
 
 

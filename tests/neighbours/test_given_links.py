@@ -148,6 +148,11 @@ def test_weights_of_the_whole_layer_serve_a_part(nc, tmp_path):
             same(part.sar.fit("SID74 ~ 1", weights=source).weights, part.sar.weights())
         with pytest.raises(geosar.GeosarError, match="keep its index"):
             part.reset_index(drop=True).sar.weights(source)
+    for layer, source in ((part, nc.sar.weights().sparse), (part.to_crs(3857), nc.sar.weights())):
+        with pytest.warns(geosar.GeosarWarning, match="made for 100 features"):
+            same(layer.sar.weights(source), part.sar.weights())
+        with pytest.raises(geosar.GeosarError, match="100 by 100|do not match"):
+            layer.reset_index(drop=True).sar.weights(source)
 
 
 @pytest.mark.parametrize("decay", [None, "inverse"])
