@@ -8,7 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array
-from ..data.design import Design, check_estimable, check_inexact
+from ..data.design import Design
+from ..data.estimability import check_estimable, check_inexact
 from ..errors import InputError, count, name_rows, warn
 from ..gmrf.variances import RelativeVariances
 from ..linalg.basis import Basis

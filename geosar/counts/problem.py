@@ -9,7 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array, row_counts
-from ..data.design import Design, Missing, check_estimable, make_design
+from ..data.design import Design, Missing, make_design
+from ..data.estimability import check_estimable
 from ..data.formula import Columns, Formula, read_formula
 from ..data.lattice import REMEDIES, Lattice, recognise
 from ..data.layer import Layer

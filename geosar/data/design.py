@@ -15,8 +15,6 @@ from ..errors import InputError, check_word, collecting, count, listing, name_ro
 from .columns import read_numbers
 from .encoding import Encoded, Inputs, compute, encode, gaps, read_inputs, take
 from .estimability import check_estimable
-from .estimability import check_inexact as check_inexact
-from .estimability import redundant_columns as redundant_columns
 from .formula import Formula
 from .layer import Layer, spread
 from .terms import Term

@@ -11,8 +11,9 @@ import scipy
 
 from ..arrays import Array, Sparse, entry_rows, row_counts, row_sums
 from ..data.design import Design, Missing, make_design
-from ..data.formula import Factor, Formula
+from ..data.formula import Formula
 from ..data.layer import Layer, LayerLike
+from ..data.terms import Factor
 from ..errors import InputError, TooLargeError, check_integer, check_word
 from ..neighbours.build import WeightsLike, resolve
 from ..neighbours.graph import Graph

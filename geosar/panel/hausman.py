@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
-from ..data.design import redundant_columns
+from ..data.estimability import redundant_columns
 from ..diagnostics.specification import ChiSquare
 from ..errors import InputError
 from ..linalg.basis import Basis

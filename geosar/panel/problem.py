@@ -8,8 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array, Sparse, row_sums
-from ..data.design import Design, check_estimable, check_inexact, redundant_columns
+from ..data.design import Design
 from ..data.encoding import INTERCEPT
+from ..data.estimability import check_estimable, check_inexact, redundant_columns
 from ..errors import InputError, count, listing
 from ..estimation.durbin import lagged_columns, names_with_lags
 from ..gmrf.field import Field

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array, Sparse, csr, identity
-from ..data.design import check_estimable, check_inexact
+from ..data.estimability import check_estimable, check_inexact
 from ..gmrf.partial import Readings, Smoothed
 from ..gmrf.variances import RelativeVariances
 from ..linalg.basis import Basis

@@ -8,10 +8,12 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
-from ..data.design import Design, redundant_columns
+from ..data.design import Design
 from ..data.encoding import INTERCEPT
-from ..data.formula import Columns, Factor, Formula, Term, read_formula
+from ..data.estimability import redundant_columns
+from ..data.formula import Columns, Formula, read_formula
 from ..data.layer import Layer
+from ..data.terms import Factor, Term
 from ..errors import InputError, count, listing, suggestion
 from ..linalg.basis import Basis
 from .problem import Problem

@@ -8,7 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array, Sparse, row_sums
-from ..data.design import Design, check_estimable, check_inexact
+from ..data.design import Design
+from ..data.estimability import check_estimable, check_inexact
 from ..estimation.durbin import lagged_columns, names_with_lags
 from ..gmrf.field import Field
 from ..gmrf.variances import RelativeVariances

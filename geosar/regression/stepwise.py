@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..data.design import Design
-from ..data.formula import Term
+from ..data.terms import Term
 from ..diagnostics.specification import ChiSquare
 from ..errors import collecting
 from ..neighbours.graph import Graph

@@ -11,7 +11,8 @@ from typing import Any, Protocol
 import numpy as np
 
 from ..arrays import Array
-from ..data.design import Design, check_estimable, redundant_columns
+from ..data.design import Design
+from ..data.estimability import check_estimable, redundant_columns
 from ..errors import InputError, check_number, collecting, count, listing, warn
 from ..running.progress import stage
 from ..running.tasks import run_all
