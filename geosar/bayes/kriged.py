@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -14,7 +14,7 @@ from ..data.places import Places
 from ..running.progress import stage
 from ..surface.covariance import Covariance
 from ..surface.kriging import Prediction, Surface
-from ..surface.search import Choices, fit_surface
+from ..surface.search import Choices, around_trend, fit_surface
 from ..surface.sites import Frame, Sites
 from .posterior import Posterior
 
@@ -29,11 +29,12 @@ class Kriging:
 
     posterior: Posterior
 
-    def measurement(self, new: Design, rows: Array) -> Prediction:
-        """Of a Gaussian response at these of the `rows` of `new`, around the posterior's trend."""
-        variances = new.extras["variance"][new.rows[rows]] if "variance" in new.extras else None
+    def measurement(self, new: Design) -> Prediction:
+        """Of a Gaussian response at the `rows` of `new`, around the posterior's mean trend."""
+        variances = self.posterior.problem.variance_rule.given(new)
         with stage(0, 0):
-            return self._surface.predict(new.layer.places.take(new.rows[rows]), new.X[rows], variances)
+            found = self._surface.predict(new.layer.places.take(new.rows), new.X, variances)
+        return found._replace(mean=found.mean + self.posterior.trend(new.X).mean(axis=1))
 
     def effect(self, places: Places) -> tuple[Array, Array]:
         """The mean and the variance of a latent effect at these places, given each kept draw of it."""
@@ -50,17 +51,10 @@ class Kriging:
 
     @cached_property
     def _surface(self) -> Surface:
-        design = self.posterior.problem.design
-        places, variances = design.layer.places.take(design.rows), design.extras.get("variance")
-        variances = None if variances is None else variances[design.rows]
-        draws = self.posterior.draws[..., : len(design.names)].reshape(-1, len(design.names))
-        beta, covariance = draws.mean(axis=0), np.atleast_2d(np.cov(draws.T))
-        around_zero = Sites.of(places, design.X[:, :0], design.y - design.X @ beta, variances)
-        surface, sites = (
-            fit_surface(around_zero, Choices(quick=True)).surface,
-            Sites.of(places, design.X, design.y, variances),
-        )
-        return replace(surface, sites=sites, beta=beta, beta_covariance=covariance)
+        problem, design = self.posterior.problem, self.posterior.problem.design
+        departures = design.y - design.X @ self.posterior.trend(np.eye(len(design.names))).mean(axis=1)
+        places = design.layer.places.take(design.rows)
+        return around_trend(Sites.of(places, design.X, departures, problem.variance_rule.given(design)))
 
     @cached_property
     def _search(self) -> tuple[Frame, scipy.spatial.cKDTree]:

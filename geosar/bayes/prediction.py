@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -30,6 +30,7 @@ class Forecast:
 
     A place with the geometry of a fitted one has that one's posterior effect. The exception is a measured place in
     a model with no noise, whose effect would only give its measurement back: it is predicted from the others.
+    Kriging takes a measurement there for one more reading.
     """
 
     posterior: Posterior
@@ -51,44 +52,50 @@ class Forecast:
 
     def summarise(self, level: float, threshold: float | None) -> dict[str, Array]:
         """The fields of the prediction."""
-        posterior, problem = self.posterior, self.posterior.problem
+        posterior, gaussian = self.posterior, self.posterior.problem.options.gaussian
         normal = scores(posterior.size, self.rng)
         with stage(0, 0.7):
             _ = self._joined
+        predict = self._counts if not gaussian else self._kriged if self._way == "kriged" else self._measurements
         parts = []
         with stage(0.7, 1):
             for rows in posterior.blocks(np.arange(len(self.new.rows))):
-                trend, effect = posterior.trend(self.new.X[rows]), self._effect(rows)
-                centre, deviation, variance = effect
-                draws = centre + trend + deviation + np.sqrt(variance) * normal
-                if problem.options.gaussian:
-                    self._krige_measurements(rows, normal, mean := (centre + trend).mean(axis=1), draws)
-                    parts.append({"sar_pred": mean, **of_draws(draws, level, threshold, counts=False)})
-                else:
-                    size, rates = self._sizes[rows], posterior.family.rate(draws)
-                    figures = of_draws(self._draw_counts(size, rates), level, threshold, counts=True)
-                    parts.append(
-                        {"sar_pred": size * rates.mean(axis=1), **figures, **self._steady(size, trend, effect)}
-                    )
+                draws, exact = predict(rows, normal)
+                parts.append(of_draws(draws, level, threshold, counts=not gaussian) | exact)
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
     @cached_property
     def _way(self) -> Literal["local", "conditional", "trend", "kriged"]:
-        """What "auto" comes to. No way for points links the new ones to each other."""
+        """What "auto" comes to. No way for points links the new ones to each other. Given links need not follow
+        the map, so they alone are used."""
         problem = self.posterior.problem
         if self.method != "auto":
             return self.method
         places = problem.weights.places
-        if not (problem.options.spatial and places.present.all()):
+        if not problem.options.spatial or problem.weights.rule.source == "given":
             return "conditional"
         return "kriged" if places.dimension == 0 else "local" if self.new.layer.places.dimension == 0 else "conditional"
 
-    def _krige_measurements(self, rows: Array, normal: Array, mean: Array, draws: Array) -> None:
-        """Writes the mean and the draws of the new places among these."""
-        if self._way == "kriged" and (fresh := self.attachment.same_as[rows] < 0).any():
-            kriged = self.kriging.measurement(self.new, rows[fresh])
-            errors = scipy.special.stdtrit(kriged.df, scipy.special.ndtr(normal))
-            mean[fresh], draws[fresh] = kriged.mean, kriged.mean[:, None] + np.outer(kriged.scale, errors)
+    # For a block of rows, these three give draws of the response, and the fields that are known better than from those.
+
+    def _measurements(self, rows: Array, normal: Array) -> tuple[Array, dict[str, Array]]:
+        centre, deviation, variance = self._effect(rows)
+        centre += self.posterior.trend(self.new.X[rows])
+        return centre + deviation + np.sqrt(variance) * normal, {"sar_pred": centre.mean(axis=1)}
+
+    def _kriged(self, rows: Array, normal: Array) -> tuple[Array, dict[str, Array]]:
+        found = self.kriging.measurement(replace(self.new, rows=self.new.rows[rows]))
+        errors = scipy.special.stdtrit(found.df, scipy.special.ndtr(normal))
+        return found.mean[:, None] + np.outer(found.scale, errors), {"sar_pred": found.mean}
+
+    def _counts(self, rows: Array, normal: Array) -> tuple[Array, dict[str, Array]]:
+        size, trend = self._sizes[rows], self.posterior.trend(self.new.X[rows])
+        centre, deviation, variance = effect = self._effect(rows)
+        rates = self.posterior.family.rate(centre + trend + deviation + np.sqrt(variance) * normal)
+        return self._draw_counts(size, rates), {
+            "sar_pred": size * rates.mean(axis=1),
+            **self._steady(size, trend, effect),
+        }
 
     def _draw_counts(self, size: Array, rates: Array) -> Array:
         """Under "auto" each place has the same random numbers, and so does not depend on the others asked for."""
@@ -146,7 +153,7 @@ class Forecast:
                 informed |= linked
             centre[own], variance[own] = posterior.field[same_as[own]], 0
             centre -= posterior.absorbed(self.new.X[rows])
-        if self._way == "kriged" and not problem.options.gaussian and (fresh := same_as < 0).any():
+        if self._way == "kriged" and (fresh := same_as < 0).any():
             centre[fresh], variance[fresh] = self.kriging.effect(self.new.layer.places.take(self.new.rows[rows[fresh]]))
             informed |= fresh
         if problem.options.has_field and not informed.all():
