@@ -43,7 +43,8 @@ def test_far_from_the_data_a_point_has_the_trend_and_its_spread(on_points):
     centre = "sar_median" if on_points[0] == "count" else "sar_pred"
     width = trend["sar_upper"] - trend["sar_lower"]
     assert auto[centre] == pytest.approx(trend[centre], abs=0.02 * width)
-    assert 0.7 < (auto["sar_upper"] - auto["sar_lower"]) / width < 2
+    seen = np.ptp(fit.to_frame()[on_points[0]].quantile([0.025, 0.975]).to_numpy())
+    assert seen < auto["sar_upper"] - auto["sar_lower"] < 1.2 * width
 
 
 def test_polygons_are_predicted_in_one_graph_with_a_spread_and_a_chance():
