@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from ..data.ids import match_ids
 from ..data.layer import Layer
@@ -48,10 +49,17 @@ def _reindexed(source: Graph, layer: Layer) -> Graph:
         raise InputError("These weights were made for other rows than this layer's. Build them from this layer.")
     rows = ids.get_indexer(layer.index.to_flat_index())
     filtered = layer.index.is_unique and len(rows) < len(ids) and (rows >= 0).all()
-    if filtered:
-        part = source.subset(rows)
-        moved = source.places.crs != layer.places.crs or source.places.dimension != layer.places.dimension
-        if MapFit(part.links, layer.places).fits_closely if moved else np.array_equal(theirs[rows], ours, True):
-            warn_of_subset(len(ids), len(rows))
-            return part
+    if filtered and _are_same(part := source.subset(rows), layer):
+        warn_of_subset(len(ids), len(rows))
+        return part
     return source.subset(np.argsort(match_ids(ids, layer, "the weights")))
+
+
+def _are_same(part: Graph, layer: Layer) -> bool:
+    """Whether rows with the same labels are the same features: a filtered layer may have been numbered anew."""
+    theirs, ours = part.places, layer.places
+    if theirs.mapless or ours.mapless:
+        return not layer.index.equals(pd.RangeIndex(len(layer)))
+    if theirs.crs == ours.crs and theirs.dimension == ours.dimension:
+        return np.array_equal(theirs.bounds, ours.bounds, equal_nan=True)
+    return MapFit(part.links, ours).fits_closely

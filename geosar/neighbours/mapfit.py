@@ -40,7 +40,8 @@ class MapFit:
 
     @property
     def fits_closely(self) -> bool:
-        return self.far_share == 0 and self._skipping <= _FEW_SKIPPING
+        """Whether the map speaks for the links, which takes more than not speaking against them."""
+        return len(self._rows) > 0 and self.far_share == 0 and self._skipping <= _FEW_SKIPPING
 
     @cached_property
     def _skipping(self) -> float:

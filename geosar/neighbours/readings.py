@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -75,6 +75,8 @@ def best_reading(listed: Listed, layer: Layer, id: Hashable, owner: str) -> Read
             raise _mismatch(listed, layer, id, owner)
         return named
     usual = _ranked(list(_usual(listed, layer, owner)))
+    if layer.places.mapless and usual:
+        return _with_no_map(_ranked([*usual, *_by_columns(listed, layer, owner)]), owner)
     if not usual or not usual[0].map_fit.fits:
         columns = _ranked(list(_by_columns(listed, layer, owner if usual else None)))
         if columns and (columns[0].map_fit.fits or not (usual or columns[0].filtered)):
@@ -85,6 +87,18 @@ def best_reading(listed: Listed, layer: Layer, id: Hashable, owner: str) -> Read
     if others and (not best.map_fit.fits or others[0].map_fit.mean_length <= best.map_fit.mean_length * (1 + 1e-9)):
         raise _unclear(best, others[0], owner)
     return best
+
+
+def _with_no_map(readings: list[Reading], owner: str) -> Reading:
+    """Nothing can decide, so the most usual reading stands, and the user hears of any other."""
+    first, *others = readings
+    if not others:
+        return first
+    return replace(
+        first,
+        note=f"The ids of {owner} were read as {first.name}, but could be {others[0].name}, and there is no map to "
+        f"tell. If they are row numbers, reset the index. Else {_BY_COLUMN}.",
+    )
 
 
 def _is_named(name: Hashable, listed: Listed) -> bool:

@@ -176,3 +176,13 @@ def test_case_weights_point_to_variance(nc):
     for weights in ("BIR74", nc.BIR74):
         with pytest.raises(geosar.GeosarError, match="`variance`"):
             nc.sar.fit("SID74 ~ 1", weights=weights)
+
+
+def test_with_no_map_a_doubt_is_told_or_refused(nc):
+    table, weights = pd.DataFrame(nc[["SID74", "BIR74"]]), nc.sar.weights()
+    with pytest.warns(geosar.GeosarWarning, match="read as index labels, but could be row numbers"):
+        test = geosar.moran(table.sort_values("BIR74"), "SID74", weights=weights.to_W())
+    assert test.statistic == pytest.approx(nc.sar.moran("SID74").statistic)
+    for source in (weights, weights.to_W()):
+        with pytest.raises(geosar.GeosarError, match="do not match"):
+            geosar.moran(table.drop(index=3).reset_index(drop=True), "SID74", weights=source)
