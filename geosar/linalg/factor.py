@@ -70,7 +70,7 @@ class Factoriser:
 
     def arranged(self, matrix: Sparse) -> Factor:
         """Factorise a matrix that `arrange` has ordered already."""
-        return (_Cholmod if self.uses_cholmod else _SuperLU)(_transposed(matrix), self.order is not None)
+        return (_cholmod_factor() if self.uses_cholmod else _SuperLU)(_transposed(matrix), self.order is not None)
 
     def pivot_finder(self) -> Callable[[Sparse], Array]:
         """Gives the pivots of arranged matrices that store the very same entries.
@@ -81,7 +81,7 @@ class Factoriser:
 
         def reusing(matrix: Sparse) -> Array:
             nonlocal last
-            last = _Cholmod(_transposed(matrix), self.order is not None, last)
+            last = _cholmod_factor()(_transposed(matrix), self.order is not None, last)
             return last.pivots()
 
         return reusing if self.uses_cholmod else lambda matrix: self.arranged(matrix).pivots()
@@ -133,17 +133,41 @@ class _Cholmod:
         self._factor: Any = spent._factor if spent else None
         try:
             with without_openmp():
-                if self._factor is None:
-                    self._factor = cholmod.analyze(matrix, ordering_method="natural" if ordered else "amd")
-                self._factor.cholesky_inplace(matrix)
+                self._factorise(cholmod, matrix, "natural" if ordered else "amd")
         except cholmod.CholmodNotPositiveDefiniteError:
             self._factor = None
+
+    def _factorise(self, cholmod: Any, matrix: Any, order: str) -> None:
+        if self._factor is None:
+            self._factor = cholmod.analyze(matrix, ordering_method=order)
+        self._factor.cholesky_inplace(matrix)
 
     def solve(self, b: Array) -> Array:
         return self._factor.solve_A(np.asarray(b, dtype=float))
 
     def pivots(self) -> Array:
         return np.zeros(1) if self._factor is None else self._factor.D()
+
+
+class _NewerCholmod(_Cholmod):
+    """The interface of scikit-sparse from 0.5."""
+
+    def _factorise(self, cholmod: Any, matrix: Any, order: str) -> None:
+        self._n = matrix.shape[0]
+        if self._factor is None:
+            self._factor = cholmod.CholeskyFactor(matrix, order=order)
+        self._factor.factorize(matrix)
+
+    def solve(self, b: Array) -> Array:
+        return self._factor.solve(np.asarray(b, dtype=float))
+
+    def pivots(self) -> Array:
+        """Their geometric mean stands for each, because reading them would copy the factor."""
+        return np.zeros(1) if self._factor is None else np.full(self._n, np.exp(self._factor.logdet() / self._n))
+
+
+def _cholmod_factor() -> type[_Cholmod]:
+    return _NewerCholmod if hasattr(_cholmod(), "CholeskyFactor") else _Cholmod
 
 
 class _Reordered:
@@ -169,5 +193,4 @@ def _import_cholmod() -> Any:
         from sksparse import cholmod
     except ImportError:
         return None
-    # scikit-sparse 0.5 has another interface.
-    return cholmod if hasattr(cholmod, "analyze") else None
+    return cholmod

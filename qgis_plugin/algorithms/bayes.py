@@ -48,7 +48,16 @@ THRESHOLD = Number(
     "THRESHOLD", "Threshold of relative risk", "sar_exceed is the probability of a relative risk above this.",
     "threshold", True, default=1, least=0,
 )  # fmt: skip
+METHOD = Choice(
+    "METHOD",
+    "Method",
+    "The approximation is close, and is the one for thousands of features. It warns where it may be poor.",
+    "method",
+    advanced=True,
+    choices={"mcmc": "Sampling (MCMC): exact", "laplace": "Laplace approximation: fast on large maps"},
+)
 DETAILS: list[Parameter] = [
+    METHOD,
     Flag("NUGGET", "Add independent noise (nugget)", "Variation that neighbours do not share.", "nugget", True),
     Choice(
         "LINK",
@@ -122,7 +131,8 @@ class Bayes(Algorithm):
     The result comes from random draws. If a warning says that the chains have not converged, raise the number of
     draws. Set the random seed to repeat a run exactly.
 
-    Counts take seconds for a hundred features, and a minute or more for thousands."""
+    Counts take seconds for a hundred features, and a minute or more for thousands. For large maps, set
+    <b>Method</b>, under Advanced, to the Laplace approximation."""
     PARAMETERS = [
         shared.INPUT,
         shared.RESPONSE,
@@ -151,7 +161,7 @@ class Bayes(Algorithm):
         "RMSE": "Root mean squared error, in-sample",
         "R_HAT": "Largest R-hat",
         "ESS": "Smallest effective sample size",
-        "CONVERGED": "1 if the chains can be trusted, else 0",
+        "CONVERGED": "1 if the draws can be trusted, else 0",
         "NOBS": "Features fitted",
     }
 

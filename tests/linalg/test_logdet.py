@@ -1,5 +1,7 @@
 """The fast determinant against dense algebra and against plain factorisation."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -84,3 +86,30 @@ def test_a_run_of_factorisations_carries_nothing_over():
             assert found.min() <= 0
         else:
             assert np.log(found).sum() == pytest.approx(np.log1p(-lam * eigenvalues).sum(), rel=1e-10)
+
+
+def test_the_interface_of_scikit_sparse_from_0_5(monkeypatch):
+    """That release needs a newer SuiteSparse than many systems have, so dense algebra stands in for its factor."""
+
+    class CholeskyFactor:
+        def __init__(self, matrix, *, order):
+            assert order in ("natural", "amd")
+
+        def factorize(self, matrix):
+            self.root = np.linalg.cholesky(matrix.toarray())
+
+        def solve(self, b):
+            return np.linalg.solve(self.root @ self.root.T, b)
+
+        def logdet(self):
+            return 2 * np.log(self.root.diagonal()).sum()
+
+    binding = SimpleNamespace(CholeskyFactor=CholeskyFactor, CholmodNotPositiveDefiniteError=np.linalg.LinAlgError)
+    monkeypatch.setattr("geosar.linalg.factor._cholmod", lambda: binding)
+    monkeypatch.setattr("geosar.linalg.factor._SMALLEST_FOR_CHOLMOD", 0)
+    W = csr(grid(8).sar.weights("rook", standardize=False).sparse)
+    factoriser, matrix = Factoriser(W, symmetric=True), csr(identity(64) - 0.2 * W)
+    assert factoriser.uses_cholmod
+    assert log_determinant(factoriser(matrix)) == pytest.approx(np.linalg.slogdet(matrix.toarray())[1])
+    assert_allclose(matrix @ factoriser(matrix).solve(np.ones(64)), 1)
+    assert log_determinant(factoriser(csr(identity(64) - W))) == -np.inf
