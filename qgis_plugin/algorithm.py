@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from qgis.core import QgsProcessingAlgorithm, QgsProcessingException, QgsProcessingOutputNumber
 
+from . import manual
 from .parameters import Parameter
 from .requirements import shortfall
 
@@ -21,8 +22,11 @@ class Algorithm(QgsProcessingAlgorithm):
     TITLE: ClassVar[str]
     GROUP: ClassVar[str]
     HELP: ClassVar[str]  # paragraphs, with a blank line between them
+    TAGS: ClassVar[str] = ""  # what the toolbox's search finds it by, with commas between
     PARAMETERS: ClassVar[list[Parameter]]
     FIGURES: ClassVar[dict[str, str]] = {}  # the numeric outputs, with their labels
+
+    _run: Run | None = None
 
     def execute(self, run: Run) -> None:
         raise NotImplementedError
@@ -40,7 +44,14 @@ class Algorithm(QgsProcessingAlgorithm):
         return self.GROUP.lower().replace(" ", "")
 
     def shortHelpString(self) -> str:
-        return "\n".join(" ".join(paragraph.split()) for paragraph in self.HELP.split("\n\n"))
+        paragraphs = [*self.HELP.split("\n\n"), f'<a href="{self.helpUrl()}">Read more in the manual.</a>']
+        return "\n".join(" ".join(paragraph.split()) for paragraph in paragraphs)
+
+    def helpUrl(self) -> str:
+        return manual.address(self.NAME)
+
+    def tags(self) -> list[str]:
+        return [" ".join(tag.split()) for tag in self.TAGS.split(",")]
 
     def createInstance(self) -> Algorithm:
         return type(self)()
@@ -59,4 +70,13 @@ class Algorithm(QgsProcessingAlgorithm):
             raise QgsProcessingException(shortfall())
         from .run import Run
 
-        return Run(self, parameters, context, feedback).perform()
+        self._run = Run(self, parameters, context, feedback)
+        return self._run.perform()
+
+    def postProcessAlgorithm(self, context: Any, feedback: Any) -> dict[str, Any]:
+        from .outputs import hand_over
+
+        run, self._run = self._run, None
+        if run is not None:
+            hand_over(run.outputs, run.metadata, self, context, feedback)
+        return {}  # which leaves the results as they are

@@ -24,6 +24,10 @@ def target(value: Any, context: Any) -> str:
     return str(value or "")
 
 
+def appends(value: Any) -> bool:
+    return hasattr(value, "useRemapping") and value.useRemapping()
+
+
 def check_distinct(algorithm: Any, values: dict[str, Any], context: Any) -> None:
     """Two outputs may share a database, each as a table of its own, but never a file."""
     places = {}

@@ -20,6 +20,7 @@ from qgis.core import (
     QgsProcessingParameterField,
     QgsProcessingParameterFile,
     QgsProcessingParameterFileDestination,
+    QgsProcessingParameterMapLayer,
     QgsProcessingParameterNumber,
     QgsProcessingParameterRasterLayer,
     QgsProcessingParameterString,
@@ -57,6 +58,20 @@ class Parameter:
         """The field with a value that a message spells as in Python."""
         return f"“{self.short_label}” set to {value}"
 
+    def describe(self, value: Any) -> str:
+        """A value that `read` gave, for the record of a run. Empty if there is none."""
+        if isinstance(value, (list, tuple)):
+            return ", ".join(map(self.describe, value))
+        if hasattr(value, "sourceName"):
+            return f"{value.sourceName()} ({value.featureCount()} features)"
+        if hasattr(value, "publicSource"):
+            return str(value.name())
+        return "" if value is None else str(value)
+
+    def title_for(self, subject: str) -> str:
+        """The name of the layer that this output makes."""
+        return f"{self.short_label} of {subject}"
+
     @property
     def short_label(self) -> str:
         return self.label.partition(" (")[0]
@@ -86,6 +101,17 @@ class Raster(Parameter):
 
     def read(self, algorithm: Any, values: dict[str, Any], context: Any) -> Any:
         return algorithm.parameterAsRasterLayer(values, self.name, context)
+
+
+@dataclass(frozen=True)
+class MapLayer(Parameter):
+    """A layer of any kind, as a whole."""
+
+    def _define(self) -> Any:
+        return QgsProcessingParameterMapLayer(self.name, self.label, optional=self.optional)
+
+    def read(self, algorithm: Any, values: dict[str, Any], context: Any) -> Any:
+        return algorithm.parameterAsLayer(values, self.name, context)
 
 
 @dataclass(frozen=True)
@@ -157,6 +183,9 @@ class Choice(Parameter):
             return tuple(words[i] for i in algorithm.parameterAsEnums(values, self.name, context))
         return words[algorithm.parameterAsEnum(values, self.name, context)]
 
+    def describe(self, value: Any) -> str:
+        return super().describe(value) if isinstance(value, tuple) else self.choices[value]
+
     def phrase(self, value: str) -> str:
         labels = {str(word): f"“{label.partition(':')[0]}”" for word, label in self.choices.items()}
         return super().phrase(labels.get(value.strip('"'), value))
@@ -196,6 +225,9 @@ class Flag(Parameter):
     def read(self, algorithm: Any, values: dict[str, Any], context: Any) -> Any:
         return algorithm.parameterAsBoolean(values, self.name, context)
 
+    def describe(self, value: Any) -> str:
+        return "yes" if value else "no"
+
     def phrase(self, value: str) -> str:
         return f"“{self.short_label}” {'unticked' if value in ('False', 'None') else 'ticked'}"
 
@@ -222,10 +254,17 @@ class File(Parameter):
 
 @dataclass(frozen=True)
 class Sink(Parameter):
-    """An output layer or table. `usual` says whether the dialog makes an optional one unasked."""
+    """An output layer or table. `usual` says whether the dialog makes an optional one unasked.
+
+    `title` names the layer, with {} for what the run is about.
+    """
 
     kind: str = "any"
     usual: bool = True
+    title: str = ""
+
+    def title_for(self, subject: str) -> str:
+        return self.title.format(subject) or super().title_for(subject)
 
     def _define(self) -> Any:
         kind = getattr(QgsProcessing.SourceType, _SOURCES[self.kind])

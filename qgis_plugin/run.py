@@ -20,8 +20,10 @@ from geosar.output.summary import reworded
 from geosar.results.result import Result
 from geosar.running.progress import job, stage
 
-from . import destinations, reading, shared, styling, writing
+from . import destinations, log, provenance, reading, shared, styling, writing
+from .looks import Column, Look
 from .messages import reword
+from .outputs import Output
 from .parameters import Choice, Destination, Field, File, Parameter, Sink, Source
 from .reading import Input
 
@@ -32,6 +34,10 @@ class Run:
     def __init__(self, algorithm: Any, values: dict[str, Any], context: Any, feedback: Any) -> None:
         self.algorithm, self.values, self.context, self.feedback = algorithm, values, context, feedback
         self.results: dict[str, Any] = {}
+        self.outputs: list[Output] = []
+        self.metadata: Any = None
+        self.subject = ""  # what the layers are named after, if not the response or else the input layer
+        self._findings: list[str] = []
         self._notes: list[str] = []
         self._told, self._label, self._written = 0, "", _WRITE
         self._settled = False
@@ -43,7 +49,9 @@ class Run:
                 self._check_destinations()
                 self.algorithm.execute(self)
                 self._warn_of_unused()
+                self.metadata = self._record()
         except Cancelled:
+            self.outputs.clear()
             return {}
         except GeosarError as error:
             raise QgsProcessingException(self.reword(str(error))) from None
@@ -162,14 +170,22 @@ class Run:
         with stage(start, self._written, f"Writing {parameter.short_label.lower()}"):
             features = writing.features_for(table, onto, geometry, path)
             writing.fill(sink, features, len(table), parameter.short_label)
-        if style is not None:
-            styling.apply_on_loading(style, destination, self.context)
+        names = fields.names()[len(fields) - table.shape[1] :]  # a shapefile may have shortened them
+        columns = {name: Column.of(str(wanted), values) for name, (wanted, values) in zip(names, table.items())}
+        self.present(parameter, destination, style, columns)
+
+    def present(
+        self, parameter: Parameter, destination: str, style: styling.Style | None, columns: dict[str, Column] | None
+    ) -> None:
+        """Make a written layer a result, which gets its name, style and metadata when the run ends."""
+        look = Look(parameter.title_for(self._subject()), style, columns)
+        self.outputs.append(Output(parameter, destination, look, destinations.appends(self.values.get(parameter.name))))
         self.results[parameter.name] = destination
 
     def write_fit(self, fit: Result, data: Input, subject: Reportable | None = None) -> None:
         """The outputs in `shared.FIT_OUTPUTS`. `subject` is what the report is of, if not of the fit."""
         table = fields_of(fit)
-        self.write(shared.OUTPUT, table, onto=data, style=styling.sequential("sar_fit", table["sar_fit"]))
+        self.write(shared.FITTED, table, onto=data, style=styling.sequential("sar_fit", table["sar_fit"]))
         residuals = table[["sar_resid", "sar_stdres"]]
         self.write(shared.RESIDUALS, residuals, onto=data, style=styling.diverging("sar_resid", table["sar_resid"]))
         self.finish_fit(fit, subject)
@@ -187,7 +203,7 @@ class Run:
     def report(self, subject: Reportable) -> None:
         """The summary in the log, and the report if it is wanted. After this, nothing can be cancelled."""
         with stage(self._written, 1, "Writing the report"):
-            self.feedback.pushConsoleInfo(reworded(subject.summary(), self.reword))
+            log.push_aligned(self.feedback, reworded(subject.summary(), self.reword))
         self._settled = True
         if path := self.value(shared.REPORT):
             write_report(subject, path, self.reword)
@@ -204,12 +220,27 @@ class Run:
     def _peek(self, parameter: Parameter) -> Any:
         return parameter.read(self.algorithm, self.values, self.context)
 
+    def _subject(self) -> str:
+        named = (self._peek(field) for field in self._declared(Field) if field.option in ("y", "column"))
+        layers = (self._peek(field) for field in self._declared(Source))
+        return (
+            self.subject or next(filter(None, named), "") or next((s.sourceName() for s in layers if s is not None), "")
+        )
+
+    def _record(self) -> Any:
+        used = (field for field in self.algorithm.PARAMETERS if field.name in self._used)
+        choices = {field: self._peek(field) for field in used if not self._is_output(field)}
+        warnings = map(self.reword, self._notes)
+        return provenance.record(self.algorithm, choices, self._findings, warnings, self.results.get(shared.MODEL.name))
+
+    def _is_output(self, field: Parameter) -> bool:
+        return bool(self.algorithm.parameterDefinition(field.name).isDestination())
+
     def _warn_of_unused(self) -> None:
         for field in self.algorithm.PARAMETERS:
-            definition = self.algorithm.parameterDefinition(field.name)
-            if field.name in self._used or definition.isDestination():
+            if field.name in self._used or self._is_output(field):
                 continue
-            untouched = {**self.values, field.name: definition.defaultValue()}
+            untouched = {**self.values, field.name: self.algorithm.parameterDefinition(field.name).defaultValue()}
             if self._peek(field) != field.read(self.algorithm, untouched, self.context):
                 warn(f"“{field.short_label}” was set, but was not used: the other choices leave no place for it.")
 

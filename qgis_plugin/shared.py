@@ -113,9 +113,10 @@ RULE: list[Parameter] = [
 WEIGHTS_DETAILS: list[Parameter] = [*RULE, WEIGHTS_FILE, ID_FIELD, BINARY]
 
 OUTPUT = Sink("OUTPUT", "Predictions")
+FITTED = Sink("OUTPUT", "Predictions", title="Fitted values of {}")
 RESIDUALS = Sink("RESIDUALS", "Residuals", optional=True)
-COEFFICIENTS = Sink("COEFFICIENTS", "Coefficients", optional=True, kind="table")
+COEFFICIENTS = Sink("COEFFICIENTS", "Coefficients", optional=True, kind="table", title="Coefficients for {}")
 REPORT = Destination("REPORT", "Report", filter="HTML files (*.html)")
 MODEL = Destination("MODEL", "Model file", "Keep it, to predict at other places.", filter=MODEL_FILES)
 # What `Run.write_fit` writes.
-FIT_OUTPUTS: list[Parameter] = [OUTPUT, RESIDUALS, COEFFICIENTS, REPORT, MODEL]
+FIT_OUTPUTS: list[Parameter] = [FITTED, RESIDUALS, COEFFICIENTS, REPORT, MODEL]

@@ -50,8 +50,16 @@ class Outcome:
         """The layer as the dialog would load it. Its parameter must have been `Driver.loaded()`."""
         layer = self.layer(name)
         details = self.context.layerToLoadOnCompletionDetails(self.results[name])
+        details.setOutputLayerName(layer)
         details.postProcessor().postProcessLayer(layer, self.context, self.feedback)
         return layer
+
+    def coloured_by(self, name="OUTPUT"):
+        """The field that the loaded layer's style reads."""
+        from qgis.core import QgsRenderContext
+
+        (field,) = self.styled(name).renderer().usedAttributes(QgsRenderContext())
+        return field
 
 
 class Driver:
@@ -68,11 +76,11 @@ class Driver:
     def path(self, name):
         return str(self.folder / name)
 
-    def loaded(self):
+    def loaded(self, destination="memory:"):
         """An output that is to be loaded into the project, and so styled."""
         from qgis.core import QgsProcessingOutputLayerDefinition
 
-        return QgsProcessingOutputLayerDefinition("memory:", QgsProject.instance())
+        return QgsProcessingOutputLayerDefinition(destination, QgsProject.instance())
 
     def run(self, name, cancel_at=None, **parameters):
         """A GeoDataFrame is saved first. A choice may be given by the start of its label. OUTPUT is in memory."""

@@ -62,8 +62,8 @@ def test_outputs_are_styled_and_the_model_predicts(gis, nc):
     files = {"REPORT": gis.path("r.html"), "MODEL": gis.path("m.geosar")}
     layers = {"OUTPUT": gis.loaded(), "EXCEEDANCE": gis.loaded()}
     run = gis.run("bayes", INPUT=nc[10:], THRESHOLD=1.5, **layers, **files, **COUNTS, **SHORT)
-    assert run.styled().renderer().classAttribute() == "sar_rr"
-    assert run.styled("EXCEEDANCE").renderer().classAttribute() == "sar_exceed"
+    assert run.coloured_by() == "sar_rr"
+    assert run.coloured_by("EXCEEDANCE") == "sar_exceed"
     assert "data:image/png" in Path(run["REPORT"]).read_text(encoding="utf-8")
     assert run.feedback.steps == sorted(run.feedback.steps)
     assert len(set(run.feedback.steps)) > 20

@@ -71,8 +71,8 @@ def test_points_are_counted_and_every_output_is_written(gis, events):
     assert list(run.table()["count"]) == list(cells["count"])
     assert run.layer().crs().authid() == "EPSG:3857"
     assert next(run.layer().getFeatures()).geometry().area() == 50
-    assert run.styled().renderer().classAttribute() == "sar_fit"
-    assert run.styled("RESIDUALS").renderer().classAttribute() == "sar_resid"
+    assert run.coloured_by() == "sar_fit"
+    assert run.coloured_by("RESIDUALS") == "sar_resid"
     assert_allclose(run.table("AUTOCORRELATION")["upper"], fit.autocorrelation()["upper"])
     assert any("outside “Area to count in”" in warning for warning in run.feedback.warnings)
     report = Path(run["REPORT"]).read_text(encoding="utf-8")

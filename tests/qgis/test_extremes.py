@@ -139,7 +139,7 @@ def test_a_raster_agrees_with_python(gis, cells, rain, name, driver):
 def test_fit_then_risk(gis, inputs):
     files = {"REPORT": gis.path("r.html"), "MODEL": gis.path("m.geosar")}
     fitted = gis.run("extremes", OUTPUT=gis.loaded(), BOOTSTRAP=20, SEED=0, **files, **inputs)
-    assert fitted.styled().renderer().classAttribute() == "sar_rl10y"
+    assert fitted.coloured_by() == "sar_rl10y"
     assert "`" not in Path(files["REPORT"]).read_text(encoding="utf-8")
     assert fitted.feedback.steps == sorted(fitted.feedback.steps)
     model = geosar.load(files["MODEL"])
@@ -162,7 +162,7 @@ def test_fit_then_risk(gis, inputs):
     assert any(
         w.startswith("Feature 2: The threshold is too low") and "“Threshold”" in w for w in run.feedback.warnings
     )
-    assert run.styled().renderer().classAttribute() == "sar_prob"
+    assert run.coloured_by() == "sar_prob"
 
 
 def test_return_levels_where_there_is_no_gauge(gis, cells, rain):
