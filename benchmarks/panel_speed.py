@@ -31,16 +31,18 @@ def at_scale(shape: tuple[int, int], times: int) -> pd.DataFrame:
 
 
 def against_spreg(shape: tuple[int, int], times: int) -> pd.DataFrame:
-    """geosar's time includes finding the neighbours and arranging the rows. spreg is given both."""
+    """geosar's time includes finding the neighbours and arranging the rows. spreg is given both.
+
+    The error model is spreg's quickest: its lag model stacks a dense inverse for each time.
+    """
     units = grid(*shape)
     rows, w = panel(units, times, weights="queen", rho=0.2), units.sar.weights().to_W()
-    y, X, table = rows[["y"]].to_numpy(), rows[["x1", "x2"]].to_numpy(), []
-    for model, name in (("sar", "Panel_FE_Error"), ("lag", "Panel_FE_Lag")):
-        ours, fit = timed(partial(geosar.fit_panel, rows, FORMULA, **KEYS, model=model, progress=False), repeats=3)
-        with contextlib.redirect_stdout(io.StringIO()):
-            theirs, peer = timed(partial(getattr(spreg, name), y, X, w))
-        gap = np.abs(np.append(fit.params.iloc[1:], fit.spatial) - peer.betas.ravel()).max()
-        table.append((f"`{name}`", len(units), times, theirs, ours, theirs / ours, f"{gap:.0e}"))
+    y, X = rows[["y"]].to_numpy(), rows[["x1", "x2"]].to_numpy()
+    ours, fit = timed(partial(geosar.fit_panel, rows, FORMULA, **KEYS, progress=False), repeats=3)
+    with contextlib.redirect_stdout(io.StringIO()):
+        theirs, peer = timed(partial(spreg.Panel_FE_Error, y, X, w))
+    gap = np.abs(np.append(fit.params.iloc[1:], fit.spatial) - peer.betas.ravel()).max()
+    table = [("`Panel_FE_Error`", len(units), times, theirs, ours, theirs / ours, f"{gap:.0e}")]
     columns = ["spreg's class", "units", "times", "spreg, s", "geosar, s", "times faster", "largest difference"]
     return pd.DataFrame(table, columns=columns)
 

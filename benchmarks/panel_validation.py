@@ -15,7 +15,7 @@ from benchmarks.measure import markdown
 from tests.layers import grid
 from tests.panel.cases import FORMULA, KEYS, panel
 
-RUNS = 200
+RUNS = 300
 
 
 def coverage() -> pd.DataFrame:
@@ -30,7 +30,7 @@ def coverage() -> pd.DataFrame:
         for errors, robust in (("independent", False), ("hard", False), ("hard", True)):
             hard, held = {"serial": 0.7, "uneven": 0.3} if errors == "hard" else {}, []
             for seed in range(RUNS):
-                rows = panel(units, 6, weights=weights, seed=(len(table), seed), **truth, **hard)
+                rows = panel(units, 6, weights=weights, seed=seed, **truth, **hard)
                 fit = rows.sar.fit_panel(FORMULA, **KEYS, model=model, effects=effects, weights=weights, robust=robust)
                 found, true = fit.tidy().iloc[[1, 3]], np.array([2, sum(truth.values())])
                 rejected = fit.tests().loc[["Hausman", "Serial correlation"], "p_value"] < 0.05

@@ -18,8 +18,8 @@ from ..estimation.wording import READ_THE_IMPACTS
 from ..neighbours.weights import Weights
 from ..output.summary import Summary
 from ..results.cautions import warn_if_negative
-from ..results.predictions import check_question
-from ..results.result import draws_table, prediction_fields
+from ..results.predictions import check_question, predicted_fields
+from ..results.result import draws_table
 from ..results.scenario import Changes, ExplanatoryResult, Outcome
 from ..running import memory
 from ..running.progress import Progress, job, stage
@@ -125,11 +125,11 @@ class PanelResult(ExplanatoryResult):
             mean, error = forecast(self._fitted, design, unit, method)
             half_width = scipy.special.ndtri((1 + level) / 2) * error
             warn_if_negative(self._fitted.problem.design, design, mean, mean - half_width, boxcox=False)
-            fields = prediction_fields(design, mean, mean - half_width, mean + half_width, np.zeros(len(mean)))
-            fields |= {"sar_far": unit < 0, "sar_se": spread(error, design.rows, len(layer))}
+            figures = {"sar_pred": mean, "sar_lower": mean - half_width, "sar_upper": mean + half_width}
+            figures["sar_se"] = error
             if threshold is not None:
-                fields["sar_exceed"] = scipy.special.ndtr((fields["sar_pred"] - threshold) / fields["sar_se"])
-            return layer.with_fields(fields)
+                figures["sar_exceed"] = scipy.special.ndtr((mean - threshold) / error)
+            return layer.with_fields(predicted_fields(design, figures, np.zeros(len(mean))) | {"sar_far": unit < 0})
 
     def simulate(self, n: int = 1, *, seed: Seed = None) -> pd.DataFrame:
         """Draw responses from the fitted model. Fixed effects stay as they are, and random ones are drawn anew.

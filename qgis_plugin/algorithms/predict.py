@@ -18,7 +18,9 @@ MODEL = File(
     "Written by a geosar tool, or by save() in Python.",
     filter=f"{shared.MODEL_FILES};;All files (*.*)",
 )
-INPUT = Source("INPUT", "New places", "They need the predictors' fields, under the same names. Any CRS will do.")
+INPUT = Source(
+    "INPUT", "New places", "They need the predictors' fields, under the same names. Any CRS will do.", kinds=("table",)
+)
 LEVEL = Number(
     "LEVEL",
     "Level of the intervals",
@@ -43,6 +45,7 @@ class Predict(Algorithm):
     NAME, TITLE, GROUP = "predict", "Predict at new places", "Regression"
     HELP = """Predicts the response where nobody measured it, from a saved regression, Bayesian or count model.
     From a model of extremes, it predicts the level that a place exceeds once in the return period.
+    From a panel, it predicts the fitted places at other times: give rows with the unit, the time and the predictors.
 
     The output has the prediction (sar_pred) and the ends of its interval (sar_lower, sar_upper), in the
     response's own units. Where sar_far is 1, the place is far from every fitted one, and the prediction
@@ -54,6 +57,7 @@ class Predict(Algorithm):
     def execute(self, run: Run) -> None:
         from geosar.api import load
         from geosar.errors import InputError
+        from geosar.panel.result import PanelResult
         from geosar.results.result import fitted_layer, predictor_columns
 
         from .. import styling
@@ -61,7 +65,10 @@ class Predict(Algorithm):
         model = load(run.value(MODEL))
         if not hasattr(model, "predict"):
             raise InputError("This model predicts no value at new places.")
-        data = run.read(INPUT, also=predictor_columns(model), like=fitted_layer(model).places)
+        names, source = predictor_columns(model), run.value(INPUT)
+        if isinstance(model, PanelResult) and source is not None:  # it remembers the predictors that never changed
+            names = [name for name in names if name in source.fields().names()]
+        data = run.read(INPUT, also=names, like=fitted_layer(model).places)
         accepted = inspect.signature(model.predict).parameters
         options = run.options(*(field for field in OPTIONS if field.option in accepted))
         with run.computing():

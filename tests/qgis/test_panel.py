@@ -45,13 +45,15 @@ def test_a_table_is_joined_to_a_map_either_way_round(gis, table_first):
     table.to_csv(gis.path("rows.csv"), index=False)
     units.sar.weights("rook", id="site").to_file(gis.path("w.gal"))
     layers = dict(zip(["INPUT", "TABLE"], [gis.path("rows.csv"), units][:: 1 if table_first else -1]))
-    fields = {**FIELDS, "PREDICTORS": ["x1", "east"]}
+    fields = {**FIELDS, "PREDICTORS": ["x1", "east"], "MODEL": gis.path("m.geosar")}
     run = gis.run("panel", **layers, **fields, EFFECTS="Random", WEIGHTS_FILE=gis.path("w.gal"), UNIT_EFFECTS="memory:")
     expected = units.sar.fit_panel("y ~ x1 + east", **KEYS, table=table, effects="random", weights="rook")
     assert_allclose(run.table()["sar_fit"], expected.to_frame()["sar_fit"], atol=1e-6)
     assert (run.table()["note"] == "kept").all()
     assert [f.geometry().centroid().asPoint().x() for f in run.layer().getFeatures()] == ROWS.centroid.x.tolist()
     assert run.layer("UNIT_EFFECTS").featureCount() == 25
+    predicted = gis.run("predict", MODEL=run["MODEL"], INPUT=gis.path("rows.csv")).table()
+    assert_allclose(predicted["sar_pred"], expected.predict(table)["sar_pred"], atol=1e-6)
 
 
 def test_refusals_name_the_dialogs_fields(gis):
