@@ -24,7 +24,7 @@ sys.path.insert(0, str(ROOT))
 from tests.layers import points  # noqa: E402
 from tests.network.cases import agreement, simulated  # noqa: E402
 
-SETTINGS = [(15, 500, 0.8, 6), (15, 500, 0.5, 4), (15, 10, 0.8, 4), (100, 1000, 0.9, 1)]
+SETTINGS = [(15, 500, 0.8, 6), (15, 10, 0.8, 2), (100, 1000, 0.9, 1)]
 
 
 def recovery() -> None:

@@ -70,8 +70,7 @@ def distrust(diagnostics: pd.DataFrame) -> str | None:
         return (
             f"The chains have not converged on one network: R-hat is {worst:.2f} or more for 5% of the links, and "
             f"should be below {_MOST_LINK_R_HAT}. The weights average over the latent maps that the chains found, and "
-            "their intervals are rough. Use more `draws` or `chains`, or more `dimensions`, in which sites can pass "
-            "each other."
+            "their intervals are rough. Use more `draws` and `chains`."
         )
     own = diagnostics.loc[NAMES]
     if len(unsettled := own.index[~((own["r_hat"] < MOST_R_HAT) & (own["ess_bulk"] >= LEAST_ESS))]):
