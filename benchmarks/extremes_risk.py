@@ -2,7 +2,7 @@
 
 python benchmarks/extremes_risk.py records FOLDER [--margins rank]
 python benchmarks/extremes_risk.py levels FOLDER
-python benchmarks/extremes_risk.py simulation [--repeats 50]
+python benchmarks/extremes_risk.py simulation [--repeats 40]
 
 FOLDER has the records named in RECORDS: wide tables of days, and tables of stations with id, lon and lat.
 """
@@ -141,17 +141,24 @@ def simulation(options: argparse.Namespace) -> None:
         long = np.vstack([draw(TRUTH_TIMES // 20, rng)[:, PLUS] for _ in range(20)])
         thresholds = {chance: float(np.quantile(long, 1 - chance)) for chance in CHANCES}
         truths = {(c, s): happened(long, thresholds[c], s).mean() for s in ("any", "all", "mean") for c in CHANCES}
+        truths = {case: truth for case, truth in truths.items() if truth * TRUTH_TIMES >= 30}  # known well enough
         for _ in range(options.repeats):
-            fit = cells.sar.fit_extremes(draw(TIMES, rng), margins=options.margins, bootstrap=200, seed=rng)
+            fit = cells.sar.fit_extremes(draw(TIMES, rng), margins=options.margins, bootstrap=100, seed=rng)
             for (chance, sites), truth in truths.items():
-                default, model = (fit.risk(PLUS, thresholds[chance], sites=sites, method=m) for m in ("auto", "model"))
-                estimates = {"default": default.probability, "counting": default.empirical, "model": model.probability}
-                close = {method: 1 / 3 < estimate / truth < 3 for method, estimate in estimates.items()}
+                default = fit.risk(PLUS, thresholds[chance], sites=sites)
+                estimates = {"default": default.probability, "counting": default.empirical}
+                if sites != "mean":
+                    estimates["model"] = fit.risk(PLUS, thresholds[chance], sites=sites, method="model").probability
+                close = {method: float(1 / 3 < estimate / truth < 3) for method, estimate in estimates.items()}
                 case = {"fields": name, "sites": sites, "events in a record": float(f"{truth * TIMES:.2g}")}
                 held = {"holds": default.lower <= truth <= default.upper, "too low": default.upper < truth}
                 rows.append({**case, "ratio": default.probability / truth, **close, **held})
     groups = pd.DataFrame(rows).groupby(["fields", "sites", "events in a record"], sort=False)
-    table = groups.mean().apply(lambda shares: shares.map("{:.0%}".format)).assign(ratio=groups.ratio.median())
+    table = (
+        groups.mean()
+        .apply(lambda shares: shares.map("{:.0%}".format, na_action="ignore"))
+        .assign(ratio=groups.ratio.median())
+    )
     print("The default's median ratio to the truth; estimates within a factor of 3; the default's 95% intervals\n")
     print(markdown(table.reset_index(), 2))
 
@@ -162,7 +169,7 @@ if __name__ == "__main__":
     parser.add_argument("part", choices=parts)
     parser.add_argument("folder", nargs="?", type=Path)
     parser.add_argument("--margins", default="rank")
-    parser.add_argument("--repeats", type=int, default=50)
+    parser.add_argument("--repeats", type=int, default=40)
     parser.add_argument("--step", type=int, default=3, help="centre a region on one station in so many")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", geosar.GeosarWarning)

@@ -24,6 +24,7 @@ from .assess import Assessor, Method
 from .bias import corrected
 from .calibration import Calibrator
 from .estimate import Estimate, Options
+from .integrity import check_parts
 from .model import Model
 from .parameters import replicates_of
 from .periods import chosen_chance, standard_chances
@@ -265,18 +266,8 @@ class ExtremesResult(Result):
         return "absent (a least-squares fit of tail dependence)", self._record.values
 
     def _verify(self) -> None:
-        record, found = self._record, self._estimate
-        (times, n), drawn = record.values.shape, found.replicates
-        shapes = [(record.rows, (n,)), (found.raw, (n, n)), *((graph.matrix, (n, n)) for graph in self._graphs)]
-        shapes += [(np.ones(1) if found.mix is None else found.mix, (len(self._graphs),))]
-        shapes += [(part, (n,)) for part in (found.margins.threshold, found.margins.scale, found.margins.shape)]
-        if drawn:
-            shapes += [(drawn.counts, (len(drawn.rho), times)), (drawn.bias, drawn.rho.shape)]
-            shapes += [] if drawn.mix is None else [(drawn.mix, (len(drawn.rho), len(self._graphs)))]
-        if any(part.shape != shape for part, shape in shapes) or (np.diff(record.rows, prepend=-1) <= 0).any():
-            raise ValueError("its parts differ in size")
-        for rho in (found.rho, *((drawn.rho.min(), drawn.rho.max()) if drawn else ())):
+        check_parts(self._record, self._graphs, self._estimate)
+        drawn = self._estimate.replicates
+        for rho in (self._estimate.rho, *((drawn.rho.min(), drawn.rho.max()) if drawn else ())):
             self._model.check(rho)
-        if len(record.labels) != n or len(record.layer.places) != len(record.layer) or self._weights.n != n:
-            raise ValueError("its sites do not match its layer")
         super()._verify()
