@@ -31,6 +31,7 @@ _LARGE = 2000
 
 # Beyond these, the approximation is in doubt.
 _MOST_GAP, _MOST_ERROR, _MOST_SKEWNESS = 0.5, 0.4, 0.5
+_MOST_WIDTH = 2.5  # in probits. A likelihood is then a cliff, which the quadrature steps over.
 
 
 class Laplace:
@@ -152,7 +153,8 @@ class Laplace:
         """There is a node for each draw."""
         if np.mean([node.gap > _MOST_GAP for node in nodes]) > 0.05:
             self.doubts.append("its correction for small counts did not settle")
-        if np.mean([node.skewness for node in nodes]) > _MOST_SKEWNESS:
+        width, skewness = np.mean([(node.width, node.skewness) for node in nodes], axis=0)
+        if skewness > _MOST_SKEWNESS or (width and width > _MOST_WIDTH * self._setting.problem.family.unit):
             self.doubts.append("the responses say so little of their own effects that those are far from normal")
 
 

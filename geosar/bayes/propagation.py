@@ -52,6 +52,11 @@ class Sweep:
         """Its mean size."""
         return 0.0 if self.marginals is None else float(np.abs(self.marginals.skewness).mean())
 
+    @cached_property
+    def width(self) -> float:
+        """The median standard deviation of η, where it has a reading."""
+        return 0.0 if self.marginals is None else float(np.median(self.marginals.sd[self.readings.precision > 0]))
+
 
 def at_mode(setting: Setting, values: Values) -> Readings:
     """Laplace's readings, by Newton's method on η."""

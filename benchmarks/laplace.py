@@ -1,0 +1,61 @@
+"""The Laplace approximation of a disease map: against the sampler, and against the plain fit on a country's tracts.
+
+python benchmarks/laplace.py [SMALL LARGE]. The counts are simulated, about four to an area, on Voronoi polygons. With
+sizes of your own, the tables are printed and not published.
+"""
+
+from __future__ import annotations
+
+import sys
+from typing import Any
+
+import cases
+import geopandas
+import numpy as np
+import pandas as pd
+from measure import peak_gb, publish, timed
+
+SIZES = (3000, 85_000)
+FORMULA = "cases ~ x1 + x2 + x3"
+
+
+def disease_map(size: int) -> geopandas.GeoDataFrame:
+    layer, rng = cases.voronoi(size), np.random.default_rng(2)
+    cases.add_response(layer, layer.sar.weights(), "y", lam=0.8)
+    expected = rng.gamma(2, 2, size)
+    return layer.assign(expected=expected, cases=rng.poisson(expected * np.exp((layer["y"] - 1) / 4)))
+
+
+def fit(layer: geopandas.GeoDataFrame, method: str, **options: Any) -> Any:
+    options = {"model": "car", "family": "poisson", "exposure": "expected", "seed": 1, **options}
+    return layer.sar.fit_bayes(FORMULA, method=method, **options)
+
+
+def against_the_sampler(size: int) -> dict[str, Any]:
+    layer = disease_map(size)
+    fit(layer.head(100), "laplace", weights="knn")  # loads the libraries
+    (slow, exact), (quick, approximate) = timed(lambda: fit(layer, "mcmc")), timed(lambda: fit(layer, "laplace"))
+    theirs, ours = (np.exp(each._posterior.eta(np.arange(size))) for each in (exact, approximate))
+    return {
+        "areas": size,
+        "sampler (s)": slow,
+        "Laplace (s)": quick,
+        "faster": slow / quick,
+        "parameters differ by (s.d.)": ((approximate.draws.mean() - exact.draws.mean()) / exact.draws.std())
+        .abs()
+        .max(),
+        "rates differ by (s.d.)": float(np.abs((ours.mean(axis=1) - theirs.mean(axis=1)) / theirs.std(axis=1)).max()),
+    }
+
+
+def against_the_plain_fit(size: int) -> dict[str, Any]:
+    layer = disease_map(size)
+    plain = timed(lambda: layer.sar.fit(y="y", x=cases.PREDICTORS), repeats=2)[0]
+    seconds = timed(lambda: fit(layer, "laplace").to_frame())[0]
+    return {"areas": size, "Laplace (s)": seconds, "÷ plain fit": seconds / plain, "peak (GB)": peak_gb()}
+
+
+if __name__ == "__main__":
+    sizes = tuple(map(int, sys.argv[1:])) or SIZES
+    publish("laplace", pd.DataFrame([against_the_sampler(sizes[0])]), write=sizes == SIZES)
+    publish("laplace_scale", pd.DataFrame([against_the_plain_fit(sizes[1])]), write=sizes == SIZES)
