@@ -13,6 +13,7 @@ import cases
 import geopandas
 import numpy as np
 import pandas as pd
+from laplace_accuracy import largest_difference
 from measure import peak_gb, publish, timed
 
 SIZES = (3000, 85_000)
@@ -41,10 +42,8 @@ def against_the_sampler(size: int) -> dict[str, Any]:
         "sampler (s)": slow,
         "Laplace (s)": quick,
         "faster": slow / quick,
-        "parameters differ by (s.d.)": ((approximate.draws.mean() - exact.draws.mean()) / exact.draws.std())
-        .abs()
-        .max(),
-        "rates differ by (s.d.)": float(np.abs((ours.mean(axis=1) - theirs.mean(axis=1)) / theirs.std(axis=1)).max()),
+        "parameters differ by (s.d.)": largest_difference(approximate.draws.to_numpy().T, exact.draws.to_numpy().T),
+        "rates differ by (s.d.)": largest_difference(ours, theirs),
     }
 
 

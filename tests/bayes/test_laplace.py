@@ -60,7 +60,7 @@ def test_agrees_with_nuts(case):
     for name, ours in posterior_draws(case, draws=1000, method="laplace").items():
         theirs = CASES[case]["parameters"][name]
         assert abs(ours.mean() - theirs["mean"]) < 0.15 * theirs["sd"], name
-        assert ours.std() == pytest.approx(theirs["sd"], rel=0.2), name
+        assert ours.std() == pytest.approx(theirs["sd"], abs=0.15 * theirs["sd"] + 2 * theirs["mcse_sd"]), name
 
 
 @pytest.mark.filterwarnings("ignore:The chains have not converged", "ignore:.*left out")
