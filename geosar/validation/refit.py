@@ -13,7 +13,7 @@ from ..arrays import Array
 from ..data.design import Design, make_design
 from ..data.formula import Formula
 from ..data.layer import Layer
-from ..errors import InputError, name_rows, suggestion
+from ..errors import InputError, collecting, name_rows, suggestion, warn
 from ..neighbours.rule import Rule, Source
 from ..neighbours.weights import Weights, graph_of
 from ..running.progress import stage
@@ -34,8 +34,11 @@ class Refit:
 
     def predict(self, training: Design, held_out: Array, levels: Sequence[float]) -> HeldOut:
         new, seed = self.layer.take(held_out), self.seed + int(held_out[0])
-        with stage(0, 0.85):
+        with stage(0, 0.85), collecting(quiet=True) as notes:
             fit = self.fit(self._without(training, held_out), training.formula, seed=seed, **self.options)
+        for note in notes:
+            if "left out of the fit" not in note:  # the layer's own gaps were reported once, and the rest are ours
+                warn(note)
         with stage(0.85, 1):
             tables = [fit.predict(new, level=level, method=self.method) for level in levels]
         prediction = tables[0]["sar_pred"].to_numpy()

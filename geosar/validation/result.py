@@ -101,7 +101,7 @@ class CrossValidation(Mapped):
             f"{row.observed:.1%} of the values ({p_clause(row.p_value)})."
             for level, row in coverage[broken].iterrows()
         ]
-        checks = checks or [f"The intervals hold {'at least ' if whole else ''}about as many values as they promise."]
+        checks = checks or [f"The intervals hold {'at least' if whole else 'about'} as many values as they promise."]
         return Summary.of("Cross-validation", facts, {"Coverage": coverage}, checks, self._notes)
 
     def plot(self) -> Figure:
