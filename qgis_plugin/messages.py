@@ -9,7 +9,7 @@ from . import regression, shared
 from .parameters import Parameter
 
 # A message in one dialog may point to a field of the dialog that fitted the model.
-_ELSEWHERE = [shared.WEIGHTS, *shared.WEIGHTS_DETAILS, regression.MODEL_TYPE, regression.ERRORS, *regression.DETAILS]
+_ELSEWHERE = [shared.WEIGHTS, *shared.WEIGHTS_DETAILS, *regression.BASICS, *regression.DETAILS]
 _TOOLS = {"fit_panel": "the tool “Fit a panel”"}
 _KEYWORD = re.compile(r"`(\w+)(?:=([^`]+)|(\([^`]*\)))?`")
 _IN_PYTHON = re.compile(r", as in gdf\.sar\.\w+\([^)]*\)(, and use those weights)?")

@@ -36,6 +36,7 @@ blockquote {{ border-left: 4px solid #ddd; margin: 1em 0; padding-left: 1em }}
 </body>
 </html>
 """
+_CODE = r"(?s)(`+)(.+?)\1"
 _ITEM = r"(?:[-*]|\d+\.) "
 
 
@@ -93,8 +94,8 @@ def _aside(kind: str, title: str | None, body: str) -> str:
 
 def _inline(text: str) -> str:
     """Code is set aside first, since nothing in it is markup."""
-    code = re.findall(r"`([^`]+)`", text)
-    text = escape(re.sub(r"`[^`]+`", "\0", text))
+    code = [words.strip() for _, words in re.findall(_CODE, text)]
+    text = escape(re.sub(_CODE, "\0", text))
     text = re.sub(r"!\[([^\]]*)\]\(([^)\s]+)\)", r'<img src="\2" alt="\1">', text)
     text = re.sub(r"\[([^\]]+)\]\(([^)\s]+)\)", lambda found: _link(*found.groups()), text)
     text = re.sub(r"(?s)\*\*(?=\S)(.+?)\*\*", r"<b>\1</b>", text)

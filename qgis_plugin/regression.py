@@ -43,10 +43,11 @@ BOXCOX = Choice(
     "Transform of the response",
     "A Box–Cox transform. Predictions and intervals come back on the response's own scale.",
     "boxcox",
-    advanced=True,
     choices={None: "None", "auto": "Choose the best power", 0: "Logarithm", 0.5: "Square root"},
 )
-POWER = Number("POWER", "Other Box–Cox power", "It overrides the transform above.", advanced=True, least=-9, most=9)
+POWER = Number(
+    "POWER", "Other Box–Cox power", "It overrides the transform of the response.", advanced=True, least=-9, most=9
+)
 SHIFT = Number("SHIFT", "Shift before the transform", "Added to make the response positive.", "shift", True, default=0)
 DURBIN = Field(
     "DURBIN", "Predictors whose neighbours' values matter too", "Each adds a Durbin term, named W_ and the field.",
@@ -131,7 +132,8 @@ ERROR_K = replace(K, name="ERROR_K", label="Number of nearest features, for the 
 ERROR_RADIUS = replace(RADIUS, name="ERROR_RADIUS", label="Neighbour distance, for the errors", option=None)
 ERROR_FILE = replace(WEIGHTS_FILE, name="ERROR_WEIGHTS_FILE", label="Neighbours of the errors, from a file")
 ERROR_WEIGHTS: list[Parameter] = [ERROR_NEIGHBOURS, ERROR_K, ERROR_RADIUS, ERROR_FILE]
-DETAILS: list[Parameter] = [VARIANCE, VARIANCE_FIELD, BOXCOX, POWER, *PLAIN, RINGS, *ERROR_WEIGHTS]
+BASICS: list[Parameter] = [BOXCOX, MODEL_TYPE, ERRORS]
+DETAILS: list[Parameter] = [VARIANCE, VARIANCE_FIELD, POWER, *PLAIN, RINGS, *ERROR_WEIGHTS]
 
 FIGURES = {
     "LAMBDA": "Error dependence (lambda)",

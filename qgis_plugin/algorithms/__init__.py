@@ -4,6 +4,7 @@ from .autocorrelation import Autocorrelation
 from .bayes import Bayes
 from .counts import Counts
 from .crossvalidate import CrossValidate
+from .diseasemap import DiseaseMap
 from .extremes import Extremes
 from .fit import Fit
 from .network import Network
@@ -25,6 +26,7 @@ ALGORITHMS = (
     Panel,
     Network,
     Bayes,
+    DiseaseMap,
     Counts,
     Extremes,
     RegionRisk,

@@ -13,7 +13,8 @@ if TYPE_CHECKING:
 
 FIELD = Field("FIELD", "Field to test", "A numeric field.", "column")
 PERMUTATIONS = Number(
-    "PERMUTATIONS", "Permutations", "With 0, p-values come from the normal law. For a skewed field, 9999 is safer.",
+    "PERMUTATIONS", "Permutations",
+    "With 0, p-values come from the normal distribution. For a skewed field, 9999 is safer.",
     "permutations", default=0, least=0, whole=True,
 )  # fmt: skip
 ALPHA = Number(
@@ -30,6 +31,8 @@ OUTPUT = Sink("OUTPUT", "Clusters")
 
 class Autocorrelation(Algorithm):
     NAME, TITLE, GROUP = "autocorrelation", "Test spatial autocorrelation", "Neighbours"
+    TAGS = """Moran, Moran's I, Geary, LISA, local Moran, Anselin, clusters, hot spots, hotspot, cold spots, outliers,
+    spatial dependence"""
     HELP = """Tests whether neighbours are more alike than chance would make them, and maps where.
 
     Moran's I above zero, or Geary's C below one, means that neighbours are alike.
@@ -56,7 +59,6 @@ class Autocorrelation(Algorithm):
     }
 
     def execute(self, run: Run) -> None:
-
         from geosar.diagnostics.local import CLUSTERS, global_tests, local_moran
         from geosar.output.report import fields_of
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from .. import regression, shared
 from ..algorithm import Algorithm
@@ -11,6 +11,7 @@ from ..parameters import Choice, Field, Flag, Number, Parameter, Sink
 from .fit import weights_or_rings
 
 if TYPE_CHECKING:
+    from ..reading import Input
     from ..run import Run
 
 FAMILY = Choice(
@@ -109,18 +110,19 @@ MISSING = replace(
     shared.MISSING,
     help="An empty response is imputed. A feature with another gap is left out of the fit, and stays in the output.",
 )
+RELATIVE_RISK = replace(shared.FITTED, title="Relative risk of {}")
 EXCEEDANCE = Sink(
     "EXCEEDANCE", "Probability of a raised risk", "For counts and successes only.", optional=True, usual=False
 )
 
-_PROBABILITIES = (0, 0.05, 0.2, 0.8, 0.95, 1)
-_PROBABILITY_COLOURS = ("#2166ac", "#92c5de", "#f7f7f7", "#f4a582", "#b2182b")
-
 
 class Bayes(Algorithm):
     NAME, TITLE, GROUP = "bayes", "Fit a Bayesian spatial model", "Regression"
+    TAGS = """Bayesian, MCMC, Laplace, INLA, CAR, ICAR, BYM, Poisson, binomial, negative binomial, logistic, probit,
+    disease, small area, impute"""
     HELP = """Maps measurements, counts or proportions with their uncertainty. A place with little data borrows
-    strength from its neighbours.
+    strength from its neighbours. For cases and a population, <i>Map the risk of a disease or event</i> makes the
+    choices for you.
 
     <b>Predictions</b> has the posterior mean (sar_fit), its 95% interval (sar_lower, sar_upper) and the spatial
     effect (sar_effect). A feature whose response is empty gets an imputed value.
@@ -166,7 +168,6 @@ class Bayes(Algorithm):
     }
 
     def execute(self, run: Run) -> None:
-
         from geosar.bayes.fit import fit_bayes
         from geosar.errors import check_number, warn
         from geosar.output.report import fields_of
@@ -185,15 +186,22 @@ class Bayes(Algorithm):
             )
             table = fields_of(fit, threshold=threshold)
 
-        shown = "sar_rr" if rates else "sar_fit"
-        run.write(shared.OUTPUT, table, onto=data, style=styling.sequential(shown, table[shown]))
+        if rates:
+            write_risks(run, table, data, RELATIVE_RISK, EXCEEDANCE)
+        else:
+            run.write(shared.FITTED, table, onto=data, style=styling.sequential("sar_fit", table["sar_fit"]))
+            if run.target(EXCEEDANCE):
+                warn(f"Measurements have no relative risk, so “{EXCEEDANCE.label}” is not written.")
         residuals = table[["sar_resid", "sar_stdres"]]
         run.write(shared.RESIDUALS, residuals, onto=data, style=styling.diverging("sar_resid", table["sar_resid"]))
-        if rates:
-            style = styling.graduated("sar_exceed", _PROBABILITIES, _PROBABILITY_COLOURS)
-            run.write(EXCEEDANCE, table[["sar_rr", "sar_exceed"]], onto=data, style=style)
-        elif run.target(EXCEEDANCE):
-            warn(f"Measurements have no relative risk, so “{EXCEEDANCE.label}” is not written.")
         chains = fit.diagnostics()
         run.figures({"R_HAT": chains["r_hat"].max(), "ESS": chains[["ess_bulk", "ess_tail"]].to_numpy().min()})
         run.finish_fit(fit)
+
+
+def write_risks(run: Run, table: Any, data: Input, risk: Sink, exceedance: Sink) -> None:
+    from .. import styling
+
+    run.write(risk, table, onto=data, style=styling.relative("sar_rr", table["sar_rr"]))
+    titled = replace(exceedance, title=f"Probability that the relative risk of {{}} is above {run.value(THRESHOLD):g}")
+    run.write(titled, table[["sar_rr", "sar_exceed"]], onto=data, style=styling.probability("sar_exceed"))

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from .. import shared
 from ..algorithm import Algorithm
 from ..parameters import Choice, Extent, Field, Flag, Number, Sink, Text
+from .diseasemap import DiseaseMap
 
 if TYPE_CHECKING:
     from ..reading import Input
@@ -31,7 +32,7 @@ EXPOSURE = Field(
 INNOVATION = Choice(
     "INNOVATION",
     "Spread of the counts",
-    "The law of the part of a count that does not come from its neighbours: the innovation.",
+    "The distribution of the part of a count that does not come from its neighbours: the innovation.",
     "innovation",
     choices={
         "poisson": "Poisson: as by chance",
@@ -76,7 +77,13 @@ WEIGHTS = replace(
     default="grid",
 )
 TABLE = Sink(
-    "TABLE", "Candidates", "The ranking, if the model is chosen by AIC.", optional=True, kind="table", usual=False
+    "TABLE",
+    "Candidates",
+    "The ranking, if the model is chosen by AIC.",
+    optional=True,
+    kind="table",
+    usual=False,
+    title="Candidate models for {}",
 )
 AUTOCORRELATION = Sink(
     "AUTOCORRELATION", "Autocorrelation", "At each lag of a grid, with the range in simulated grids.",
@@ -86,12 +93,15 @@ AUTOCORRELATION = Sink(
 
 class Counts(Algorithm):
     NAME, TITLE, GROUP = "counts", "Fit a count model", "Counts"
+    TAGS = "counts, grid, quadrats, point pattern, events, Poisson, negative binomial, overdispersion, INAR"
     HELP = """Models counts of trees, cases or crashes in grid cells. A cell's count is a random share (α) of the counts
     in three neighbouring cells, plus a part of its own, which the predictors explain.
 
-    Give a grid and its <b>count field</b>, or points and a <b>cell size</b>. For districts or other irregular
-    places, choose their <b>Neighbours</b>, under the advanced parameters. Most real counts are clustered, so
-    set their <b>spread</b> to Automatic. A Poisson fit warns when it is too narrow.
+    Give a grid and its <b>count field</b>, or points and a <b>cell size</b>. Most real counts are
+    clustered, so set their <b>spread</b> to Automatic. A Poisson fit warns when it is too narrow.
+
+    For cases in counties or districts, use <i>Map the risk of a disease or event</i>. To fit this model to such
+    places all the same, choose their <b>Neighbours</b>, under the advanced parameters.
 
     <b>Predictions</b> has the expected count given the neighbours (sar_fit), its 95% interval (sar_lower,
     sar_upper), a 1 where the count lies outside it (sar_out), and a residual that is standard normal if the
@@ -142,7 +152,9 @@ class Counts(Algorithm):
         from geosar.errors import warn
 
         data = run.read(INPUT)
+        _point_elsewhere(run, data)
         cells = _counted(run, data)
+        run.subject = "" if cells is None else f"counts in {data.source.sourceName()}"
         with run.computing():
             fit, selection = _fit(run, data if cells is None else replace(data, layer=cells))
             run.figures(dict.fromkeys(self.FIGURES, float("nan")))
@@ -157,6 +169,27 @@ class Counts(Algorithm):
         else:
             _write_cells(run, fit, cells, data.source.sourceCrs())
             run.finish_fit(fit, selection)
+
+
+def _point_elsewhere(run: Run, data: Input) -> None:
+    """Polygons that are no grid are mostly districts, whose counts are better mapped as risks."""
+    from geosar.data.lattice import recognise
+    from geosar.errors import InputError, collecting
+
+    if data.layer.places.dimension < 2:
+        return
+    try:
+        with collecting(quiet=True):
+            recognise(data.layer)
+    except InputError as error:
+        advice = f"For cases and a population in areas such as counties, use “{DiseaseMap.TITLE}”."
+        if run.value(WEIGHTS) == "grid" and not run.value(shared.WEIGHTS_FILE):
+            raise InputError(f"{advice} {_in_dialog(error)}") from None
+        run.feedback.pushInfo(advice)
+
+
+def _in_dialog(error: Exception) -> str:
+    return str(error).replace("`count_points`", "`cell_size` in place of `y`")
 
 
 def _counted(run: Run, data: Input) -> Any:
@@ -198,7 +231,7 @@ def _fit(run: Run, data: Input) -> tuple[Any, Any]:
             return selection.best, selection
         return fit_counts(data.layer, **options, **run.options(INNOVATION, SHARED, ORIGIN)), None
     except InputError as error:
-        raise InputError(str(error).replace("`count_points`", "`cell_size` in place of `y`")) from None
+        raise InputError(_in_dialog(error)) from None
 
 
 def _lags(text: str | None) -> Any:
@@ -217,6 +250,6 @@ def _write_cells(run: Run, fit: Any, cells: Any, crs: Any) -> None:
 
     table = cells.table.join(fields_of(fit))
     shapes = {"geometry": cells.places.geometry, "kind": "Polygon", "crs": crs}
-    run.write(shared.OUTPUT, table, **shapes, style=styling.sequential("sar_fit", table["sar_fit"]))
+    run.write(shared.FITTED, table, **shapes, style=styling.sequential("sar_fit", table["sar_fit"]))
     residuals = table[[*cells.table.columns, "sar_resid", "sar_stdres"]]
     run.write(shared.RESIDUALS, residuals, **shapes, style=styling.diverging("sar_resid", table["sar_resid"]))

@@ -59,12 +59,13 @@ SELECT = Flag(
     advanced=True,
 )
 METHOD = replace(regression.METHOD, advanced=True)
-OUTPUT = Sink("OUTPUT", "Held-out predictions")
-COVERAGE = Sink("COVERAGE", "Coverage", optional=True, kind="table")
+OUTPUT = Sink("OUTPUT", "Held-out predictions", title="Held-out errors of {}")
+COVERAGE = Sink("COVERAGE", "Coverage", optional=True, kind="table", title="Coverage of the intervals for {}")
 
 
 class CrossValidate(Algorithm):
     NAME, TITLE, GROUP = "crossvalidate", "Cross-validate a model", "Regression"
+    TAGS = "cross-validation, validation, accuracy, hold out, k-fold, blocks, RMSE, coverage, calibration"
     HELP = """Measures how well a model predicts features that it has not seen, and whether its 90, 95 and 99%
     intervals hold as many values as they promise.
 
@@ -79,10 +80,11 @@ class CrossValidate(Algorithm):
         shared.INPUT,
         shared.RESPONSE,
         shared.PREDICTORS,
+        regression.BOXCOX,
         FITTER,
-        shared.WEIGHTS,
-        regression.ERRORS,
         FOLDS,
+        replace(regression.ERRORS, advanced=True),
+        replace(shared.WEIGHTS, advanced=True),
         BLOCKS,
         FOLD_FIELD,
         SELECT,
@@ -106,7 +108,6 @@ class CrossValidate(Algorithm):
     }
 
     def execute(self, run: Run) -> None:
-
         from geosar.api import cross_validate
         from geosar.output.report import fields_of
 

@@ -94,6 +94,7 @@ OUTPUT = Sink("OUTPUT", "Return levels")
 
 class Extremes(Algorithm):
     NAME, TITLE, GROUP = "extremes", "Fit a model of extremes", "Extremes"
+    TAGS = "extreme values, return level, return period, rainfall, flood, heat, tail dependence, Pareto, GPD, hazard"
     HELP = """Learns from a long record, such as years of daily rain, how far an extreme reaches across the map.
     Keep the <b>model file</b>, and give it to <i>Risk of regions</i>, or to <i>Predict at new places</i> for return
     levels where there is no gauge.
@@ -136,7 +137,6 @@ class Extremes(Algorithm):
     }
 
     def execute(self, run: Run) -> None:
-
         from geosar.extremes.fit import fit_extremes
         from geosar.output.report import fields_of
 
@@ -168,6 +168,7 @@ def from_table(run: Run) -> tuple[Input, Any, dict[str, Any]]:
     table = run.value(TABLE)
     if table is None or run.value(INPUT) is None:
         raise InputError(f"Give both “{INPUT.label}” and “{TABLE.label}”, or else a “{RASTER.short_label}”.")
+    run.subject = table.sourceName()
     with stage(0, 0.1, "Reading the table"):
         observations = read_table(table)
     return run.read(INPUT), observations, run.options(ID_FIELD, *COLUMNS)
@@ -184,6 +185,7 @@ def _from_raster(run: Run, raster: Any) -> tuple[Input, Any, dict[str, Any]]:
         raise InputError(
             f"The cells of a “{RASTER.short_label}” are the sites. Clear “{INPUT.label}” and “{TABLE.label}”."
         )
+    run.subject = raster.name()
     with stage(0, 0.15, "Reading the raster"):
         layer, series = read_raster(raster)
     return Input(None, [], layer), series, {}

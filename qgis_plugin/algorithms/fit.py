@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from .. import regression, shared
@@ -13,13 +14,22 @@ if TYPE_CHECKING:
     from ..run import Run
 
 IMPACTS = Sink(
-    "IMPACTS", "Impacts", "The effects of each predictor, for lag models.", optional=True, kind="table", usual=False
+    "IMPACTS",
+    "Impacts",
+    "The effects of each predictor, for lag models.",
+    optional=True,
+    kind="table",
+    usual=False,
+    title="Impacts on {}",
 )
 
 
 class Fit(Algorithm):
     NAME, TITLE, GROUP = "fit", "Fit a spatial regression", "Regression"
-    HELP = """Explains a numeric field by other fields, allowing for neighbours that are alike.
+    TAGS = """regression, explain, spatial error, spatial lag, SAR, CAR, SEM, SAC, Durbin, OLS, GMM, REML, spillover,
+    impacts, econometrics, Box-Cox, logarithm"""
+    HELP = """Explains a numeric field by other fields, allowing for neighbours that are alike. For a skewed
+    response, such as a price, choose the logarithm as its transform.
 
     <b>Predictions</b> has the fitted value (sar_fit), the part that the predictors give (sar_trend), the
     residual (sar_resid) and the standardised residual (sar_stdres). A feature whose response is empty
@@ -28,14 +38,14 @@ class Fit(Algorithm):
     Read the <b>report</b> first. Its checks say whether spatial pattern remains, and when to try
     heavy-tailed errors. For a lag model, read the effects from its impacts, and not from the coefficients.
 
-    Keep the <b>model file</b> to predict at other places, with intervals."""
+    To predict at other places, with intervals, give any of its layers to <i>Predict at new places</i>. Save the
+    <b>model file</b> to do so after QGIS has closed."""
     PARAMETERS = [
         shared.INPUT,
         shared.RESPONSE,
         shared.PREDICTORS,
-        regression.MODEL_TYPE,
-        shared.WEIGHTS,
-        regression.ERRORS,
+        *regression.BASICS,
+        replace(shared.WEIGHTS, advanced=True),
         *shared.WEIGHTS_DETAILS,
         *regression.DETAILS,
         shared.CATEGORIES,

@@ -22,13 +22,14 @@ DETAILS: list[Parameter] = [
     ),
     *(field for field in bayes.DETAILS if field.name in ("DRAWS", "CHAINS", "SEED")),
 ]  # fmt: skip
-OUTPUT = Sink("OUTPUT", "Sites with their latent positions")
-LINKS = Sink("LINKS", "Links", optional=True, kind="line")
+OUTPUT = Sink("OUTPUT", "Sites with their latent positions", title="Sites of the network in {}")
+LINKS = Sink("LINKS", "Links", optional=True, kind="line", title="Links of the network in {}")
 FILE = replace(weights.FILE, help="The links and their weights, for other models.", filter="GWT files (*.gwt)")
 
 
 class Network(Algorithm):
     NAME, TITLE, GROUP = "network", "Infer a network from repeated maps", "Neighbours"
+    TAGS = "network, links, latent space, estimate weights, time series, co-movement, Bayesian"
     HELP = """Finds which sites rise and fall together, whether or not they are near each other. It places the sites on
     a <i>latent map</i>, on which those that depend on each other lie close.
 

@@ -55,6 +55,8 @@ UNIT_EFFECTS = Sink("UNIT_EFFECTS", "Unit effects", "A feature for each unit, wi
 
 class Panel(Algorithm):
     NAME, TITLE, GROUP = "panel", "Fit a panel (places over time)", "Regression"
+    TAGS = """panel, years, time, space-time, spatiotemporal, longitudinal, fixed effects, random effects, Hausman,
+    forecast"""
     HELP = """Explains a numeric field that was measured at the same places at several times, such as counties by year.
 
     The layer has a feature for each place and time, in any order. If your rows are in a table, choose that as the

@@ -4,27 +4,21 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from .. import shared
+from .. import fitted
 from ..algorithm import Algorithm
 from ..messages import reword
-from ..parameters import Choice, Field, File, Number, Sink, Source
+from ..parameters import Choice, Field, Number, Sink, Source
 from .extremes import Extremes
 
 if TYPE_CHECKING:
     from ..reading import Input
     from ..run import Run
 
-MODEL = File(
-    "MODEL",
-    "Model file",
-    "Written by “Fit a model of extremes”, or by save() in Python.",
-    filter=f"{shared.MODEL_FILES};;All files (*.*)",
-)
 INPUT = Source("INPUT", "Regions", "Each polygon is one region. Any CRS will do.", "region", kinds=("polygon",))
 THRESHOLD = Number("THRESHOLD", "Threshold", "In the units of the observations, such as millimetres.", "threshold")
 THRESHOLD_FIELD = Field(
-    "THRESHOLD_FIELD", "Field of thresholds", "Each region's own. Where it is empty, the threshold above holds.",
-    optional=True,
+    "THRESHOLD_FIELD", "Field of thresholds", "Each region's own. Where it is empty, the “Threshold” holds.",
+    advanced=True, optional=True,
 )  # fmt: skip
 SITES = Choice(
     "SITES", "Exceeded at", "What counts as an event.", "sites",
@@ -44,7 +38,7 @@ LEVEL = Number(
     "LEVEL", "Level of the intervals", "They need a model with bootstrap samples.", "level", True,
     default=0.95, least=0, most=1,
 )  # fmt: skip
-OUTPUT = Sink("OUTPUT", "Risk", kind="polygon")
+OUTPUT = Sink("OUTPUT", "Risk", kind="polygon", title="Chance of exceeding {}")
 
 _FIELDS = {
     "sar_prob": "probability",
@@ -60,6 +54,7 @@ _MOST_REGIONS_IN_LOG = 10
 
 class RegionRisk(Algorithm):
     NAME, TITLE, GROUP = "risk", "Risk of regions", "Extremes"
+    TAGS = "extreme values, exceedance, return period, probability, catchment, flood, rainfall, hazard"
     HELP = """Says how often each polygon exceeds a threshold, from a saved model of extremes: at any of its sites, at
     all of them, at some number of them, or in their mean, which is what a catchment needs. A polygon takes the sites
     whose middle it holds or, if there is none, the cells that it overlaps.
@@ -70,22 +65,22 @@ class RegionRisk(Algorithm):
     <b>Compare the chance with the observed frequency</b> (sar_obs), which rests on sar_events events. sar_warn
     is 1 where the two disagree, or where the threshold is too low or too high for the model. The log says which,
     and what to try."""
-    PARAMETERS = [MODEL, INPUT, THRESHOLD, THRESHOLD_FIELD, SITES, LEAST, METHOD, LEVEL, OUTPUT]
+    PARAMETERS = [*fitted.FIELDS, INPUT, THRESHOLD, THRESHOLD_FIELD, SITES, LEAST, METHOD, LEVEL, OUTPUT]
     FIGURES = {"PROBABILITY": "Highest chance of any region", "RETURN_PERIOD": "Shortest return period, in times"}
 
     def execute(self, run: Run) -> None:
-        from geosar.api import load
         from geosar.errors import InputError
         from geosar.results.result import fitted_layer
 
         from .. import styling
 
-        model = load(run.value(MODEL))
+        model = fitted.load_model(run)
         if not hasattr(model, "risk"):
             raise InputError(f"This is not a model of extremes. Make one with “{Extremes.TITLE}”.")
         data = run.read(INPUT, like=fitted_layer(model).places)
         with run.computing():
             table = self._assess(run, model, data)
+        run.subject = run.value(THRESHOLD_FIELD) or f"{run.value(THRESHOLD):g}"
         run.write(OUTPUT, table, onto=data, style=styling.sequential("sar_prob", table["sar_prob"]))
         run.figures({"PROBABILITY": table["sar_prob"].max(), "RETURN_PERIOD": table["sar_period"].min()})
 

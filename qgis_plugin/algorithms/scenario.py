@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from .. import fitted
 from ..algorithm import Algorithm
 from ..parameters import Sink, Source
 from . import predict
@@ -14,11 +15,12 @@ if TYPE_CHECKING:
 
 INPUT = Source("INPUT", "Changed layer", "A copy of the fitted layer, with other values in the predictors' fields.")
 LEVEL = replace(predict.LEVEL, help="The chance that they hold the true change.")
-OUTPUT = Sink("OUTPUT", "Scenario")
+OUTPUT = Sink("OUTPUT", "Scenario", title="Change in {}")
 
 
 class Scenario(Algorithm):
     NAME, TITLE, GROUP = "scenario", "Map a what-if scenario", "Regression"
+    TAGS = "what if, scenario, counterfactual, policy, change, spillover, impacts"
     HELP = """Maps what other values of the predictors would do to the response, from a saved regression, Bayesian or
     count model. In a lag model, a change at one place spills over to its neighbours, and to theirs.
 
@@ -27,18 +29,17 @@ class Scenario(Algorithm):
 
     The output has the expected response before (sar_base) and after (sar_pred), and the change (sar_change) with
     the ends of its interval (sar_lower, sar_upper)."""
-    PARAMETERS = [predict.MODEL, INPUT, LEVEL, OUTPUT]
+    PARAMETERS = [*fitted.FIELDS, INPUT, LEVEL, OUTPUT]
     FIGURES = {"MEAN_CHANGE": "Mean change", "TOTAL_CHANGE": "Sum of the changes"}
 
     def execute(self, run: Run) -> None:
-        from geosar.api import load
         from geosar.errors import InputError
         from geosar.results.result import fitted_layer, predictor_columns
         from geosar.results.scenario import ExplanatoryResult
 
         from .. import styling
 
-        model = load(run.value(predict.MODEL))
+        model = fitted.load_model(run)
         if not isinstance(model, ExplanatoryResult):
             raise InputError("This kind of model has no scenarios. Use a regression, a Bayesian or a count model.")
         data = run.read(INPUT, also=predictor_columns(model), like=fitted_layer(model).places)

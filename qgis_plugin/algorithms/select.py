@@ -47,12 +47,13 @@ ALPHA = Number(
     least=0,
     most=1,
 )
-TABLE = Sink("TABLE", "Candidates", optional=True, kind="table")
-STEPS = Sink("STEPS", "Steps taken", optional=True, kind="table", usual=False)
+TABLE = Sink("TABLE", "Candidates", optional=True, kind="table", title="Candidate models for {}")
+STEPS = Sink("STEPS", "Steps taken", optional=True, kind="table", usual=False, title="Selection steps for {}")
 
 
 class Select(Algorithm):
     NAME, TITLE, GROUP = "select", "Select the best regression", "Regression"
+    TAGS = "model selection, variable selection, stepwise, exploratory regression, BIC, AIC, Box-Cox, compare"
     HELP = """Chooses the predictors, the transform of the response, the neighbours and the kind of errors.
 
     For each choice of neighbours, it picks the transform, drops the least significant predictor, and repeats

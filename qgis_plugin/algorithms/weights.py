@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .. import shared
+from .. import log, shared
 from ..algorithm import Algorithm
 from ..parameters import Destination, Sink
 
@@ -19,7 +19,7 @@ ID_FIELD = replace(
     help="Names the features in both outputs. If empty, their feature ids do.",
     advanced=False,
 )
-OUTPUT = Sink("OUTPUT", "Links", kind="line")
+OUTPUT = Sink("OUTPUT", "Links", kind="line", title="Neighbours in {}")
 FILE = Destination(
     "FILE",
     "Weights file",
@@ -32,6 +32,8 @@ _IN_VIEW = (shared.K, shared.RADIUS, shared.DECAY)
 
 class MakeWeights(Algorithm):
     NAME, TITLE, GROUP = "weights", "Find neighbours", "Neighbours"
+    TAGS = """spatial weights, neighbours, neighbors, contiguity, adjacency, queen, rook, nearest, knn, Delaunay, GAL,
+    GWT, GeoDa, islands"""
     HELP = """Draws a line from each feature to each of its neighbours, so that you can check them before you fit.
 
     The log counts the links, and the islands: features with no neighbour. Islands among polygons that
@@ -66,7 +68,7 @@ class MakeWeights(Algorithm):
             table, lines = graph.as_lines()
         crs = data.source.sourceCrs()
         run.write(OUTPUT, table, geometry=lines.geometry, kind="LineString", crs=crs, style=styling.plain("#2166ac"))
-        run.feedback.pushConsoleInfo(str(weights.summary()))
+        log.push_aligned(run.feedback, str(weights.summary()))
         run.figures({"LINKS": len(table), "ISLAND_COUNT": len(weights.islands), "COMPONENTS": graph.components[0]})
         if path := run.value(FILE):
             weights.to_file(Path(path))

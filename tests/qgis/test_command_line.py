@@ -8,9 +8,10 @@ import json
 import os
 import shutil
 import subprocess
-import sys
+from pathlib import Path
 
 import pytest
+import shapely
 
 ABSENT = ["geopandas", "libpysal", "formulaic", "tqdm", "pyproj", "geosar", "threadpoolctl"]
 
@@ -21,7 +22,7 @@ def qgis_process(profile, tmp_path_factory):
         blockers = tmp_path_factory.mktemp("absent")
         for name in absent:
             (blockers / f"{name}.py").write_text(f"raise ImportError('No module named {name}')")
-        packages = os.environ.get("GEOSAR_QGIS_PACKAGES") or next(p for p in sys.path if p.endswith("site-packages"))
+        packages = os.environ.get("GEOSAR_QGIS_PACKAGES") or str(Path(shapely.__file__).parents[1])
         environment = {
             "PATH": os.defpath,
             "HOME": str(profile),
