@@ -34,7 +34,7 @@ class Kriging:
         variances = self.posterior.problem.variance_rule.given(new)
         with stage(0, 0):
             found = self._surface.predict(new.layer.places.take(new.rows), new.X, variances)
-        return found._replace(mean=found.mean + self.posterior.trend(new.X).mean(axis=1))
+        return Prediction(found.mean + self.posterior.trend(new.X).mean(axis=1), found.scale, found.df, found.far)
 
     def effect(self, places: Places) -> tuple[Array, Array]:
         """The mean and the variance of a latent effect at these places, given each kept draw of it."""
