@@ -1,6 +1,6 @@
-"""The normal law of the coefficients, the field and the nugget, given θ and a normal reading of each η.
+"""The normal distribution of the coefficients, the field and the nugget, given θ and a normal reading of each η.
 
-For a Gaussian response the readings are the data, and the law is the exact posterior. For counts they stand in for
+For a Gaussian response the readings are the data, and this is the exact posterior. For counts they stand in for
 the likelihood, and the sampler, or expectation propagation, corrects for the difference.
 """
 

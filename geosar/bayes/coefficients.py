@@ -8,7 +8,7 @@ from ..arrays import Array
 
 
 class Coefficients:
-    """The law of γ whose log-density is −½·[−γ 1]·G·[−γ 1]ᵀ. Leading axes of G stand for many laws at once.
+    """The distribution of γ whose log-density is −½·[−γ 1]·G·[−γ 1]ᵀ. Leading axes of G stand for many at once.
 
     `log_integral` is that of the density over γ, up to a constant.
     """

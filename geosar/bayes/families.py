@@ -1,4 +1,4 @@
-"""The laws of counts and proportions, given the linear predictor η.
+"""The distributions of counts and proportions, given the linear predictor η.
 
 `size` is the exposure or the number of trials. A feature with no response has y = size = 0, and adds nothing.
 """

@@ -1,4 +1,4 @@
-"""The posterior predictive law: at new places, and again at the fitted ones."""
+"""The posterior predictive distribution: at new places, and again at the fitted ones."""
 
 from __future__ import annotations
 

@@ -25,7 +25,7 @@ class VariancePrior:
     on: On = "variance"
 
     def log_density(self, variance: Array) -> Array:
-        """The density is that of the variance, even where the law is on the standard deviation."""
+        """The density is that of the variance, even where the distribution is on the standard deviation."""
         if self.kind == "inverse gamma":
             ratio = self.scale / variance
             return self.shape * np.log(ratio) - ratio - np.log(variance) - scipy.special.gammaln(self.shape)

@@ -1,4 +1,4 @@
-"""Proposals for θ: a mixture of t laws, fitted to pilot draws."""
+"""Proposals for θ: a mixture of t distributions, fitted to pilot draws."""
 
 from __future__ import annotations
 

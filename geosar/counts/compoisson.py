@@ -1,4 +1,4 @@
-"""The COM-Poisson law, whose terms λʲ / j!^ν have no sum in closed form. Here η = log λ."""
+"""The COM-Poisson distribution, whose terms λʲ / j!^ν have no sum in closed form. Here η = log λ."""
 
 from __future__ import annotations
 
@@ -37,7 +37,7 @@ def mode(eta: Array, nu: float) -> Array:
 
 
 def draw(rng: np.random.Generator, eta: Array, nu: float, n: int) -> Array:
-    """By Devroye's rejection rule for log-concave laws, which needs about five tries whatever the mean."""
+    """By Devroye's rejection rule for log-concave distributions, which needs about five tries whatever the mean."""
     centre = np.floor(mode(eta, nu))
     top = _log_term(centre, eta, nu)
     peak = np.exp(top - log_sum(eta, nu)[0])

@@ -185,7 +185,7 @@ def _start(distribution: InnovationDistribution, sample: Sample, alphas: Array) 
         not distribution.moments(np.array([(sample.X @ beta + sample.offset).max()]), shape)[0][0]
         < 1e4 * sample.counts.max()
     ):
-        # A wide COM-Poisson law explodes under an exposure, or with no intercept. A Poisson one cannot.
+        # A wide COM-Poisson distribution explodes under an exposure, or with no intercept. A Poisson one cannot.
         eta, shape = distribution.matching(mean, mean)
         beta = ones * (eta - level)
     thinning = alphas if sample.Z is None else np.outer(scipy.special.logit(alphas), sample.Z.mean(axis=0))

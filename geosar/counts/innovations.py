@@ -1,4 +1,4 @@
-"""The five laws of the innovation: the part of a count that does not come from the neighbours.
+"""The five distributions of the innovation: the part of a count that does not come from the neighbours.
 
 Each has η = log λ, and some a `shape`: ν itself for COM-Poisson, and φ = 1/ν for the two mixtures,
 so that their Poisson limit is an edge that the search can reach.
@@ -38,7 +38,7 @@ class InnovationDistribution(ABC):
 
     @abstractmethod
     def tilted_centre(self, eta: Array, shape: float, tilt: Array) -> Array:
-        """About where the law lies once the probability of k is multiplied by exp(k · tilt)."""
+        """About where the distribution lies once the probability of k is multiplied by exp(k · tilt)."""
 
     @abstractmethod
     def draw(self, rng: np.random.Generator, eta: Array, shape: float, n: int) -> Array:
@@ -125,12 +125,12 @@ class PoissonLindley(InnovationDistribution):
 
 
 class ComPoisson(InnovationDistribution):
-    """λᵏ / k!^ν, scaled to sum to one. With ν > 1 it varies less than a Poisson law."""
+    """λᵏ / k!^ν, scaled to sum to one. With ν > 1 it varies less than a Poisson distribution."""
 
     title = "COM-Poisson"
     bounds = (0.0, 20.0)
     at_bounds = (
-        'The law is then geometric, and can spread no further: try `innovation="negbin"`.',
+        'The distribution is then geometric, and can spread no further: try `innovation="negbin"`.',
         "The innovations hardly vary, or are never above one.",
     )
 
@@ -195,7 +195,7 @@ DISTRIBUTIONS: dict[str, InnovationDistribution] = {
 
 
 def _positive(values: Array) -> Array:
-    """Past the tilt at which a law's mean becomes infinite, this keeps it huge."""
+    """Past the tilt at which a distribution's mean becomes infinite, this keeps it huge."""
     return np.maximum(values, 1e-100)
 
 

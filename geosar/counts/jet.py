@@ -1,6 +1,6 @@
 """Values that carry their exact first and second derivatives in two variables.
 
-With these, a law of innovations is written once, as its formula, and the chain rule does the rest.
+With these, a distribution of innovations is written once, as its formula, and the chain rule does the rest.
 """
 
 from __future__ import annotations

@@ -31,7 +31,7 @@ def thinning_shares(logits: Array) -> Array:
 
 
 class Likelihood:
-    """A point holds β, then the shape (idle if the law has none), then each thinning's α or δ.
+    """A point holds β, then the shape (idle if the distribution has none), then each thinning's α or δ.
 
     Each parameter moves one of a cell's variables (η, the shape, an α), which is its `owner`.
     """

@@ -1,4 +1,4 @@
-"""A problem with its estimates, and the law that they give each place."""
+"""A problem with its estimates, and the distribution that they give each place."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ class Fitted:
     dispersion: float | None
 
     def __post_init__(self) -> None:
-        # It may come from a model file, and a search for quantiles under no law at all would be long.
+        # It may come from a model file, and a search for quantiles under no distribution at all would be long.
         constant = self.problem.predictors.alpha_design is None
         sound = (
             np.isfinite(self.beta).all() and np.isfinite(self.thinning).all() and 0 <= (self.dispersion or 0) < np.inf
@@ -54,7 +54,7 @@ class Fitted:
 
     @cached_property
     def cells(self) -> Cells:
-        """The laws of the places in the likelihood, given their parents."""
+        """The distributions of the places in the likelihood, given their parents."""
         problem = self.problem
         eta, alphas = self._at(problem.predictors, problem.rows)
         return Cells(problem.options.distribution, eta, self.shape, problem.sample.parents, alphas)

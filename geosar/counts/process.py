@@ -35,7 +35,7 @@ class Process:
     limit: float
 
     def given(self, known: Array, places: Array) -> tuple[Array, Cells]:
-        """Which of these places have known parents, and their laws."""
+        """Which of these places have known parents, and their distributions."""
         sums = self.lineage.sums(known)[:, places]
         exact = np.isfinite(sums).all(axis=0)
         chosen = places[exact]

@@ -1,4 +1,4 @@
-"""The exact law of a count given its parents: intervals, and randomised quantile residuals."""
+"""The exact distribution of a count given its parents: intervals, and randomised quantile residuals."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ _FAR_TAIL = 1e-8  # beyond this, a cumulative sum has too few digits left
 
 
 def interval(cells: Cells, level: float) -> tuple[Array, Array]:
-    """The quantiles at (1 ∓ level) / 2. Between them, ends included, lies at least `level` of the law."""
+    """The quantiles at (1 ∓ level) / 2. Between them, ends included, lies at least `level` of the distribution."""
     tail = max((1 - level) / 2, 1e-10)
     mean, variance = cells.moments()
     first = _least_innovation(cells)
@@ -58,7 +58,7 @@ def quantile_residuals(cells: Cells, counts: Array, uniforms: Array) -> Array:
 
 
 def _least_innovation(cells: Cells) -> Array:
-    """None of the laws has a heavy lower tail."""
+    """None of the distributions has a heavy lower tail."""
     mean, variance = cells.distribution.moments(cells.eta, cells.shape)
     with np.errstate(invalid="ignore"):
         return np.clip(np.nan_to_num(mean - 9 * np.sqrt(variance) - 10), 0, _LONGEST).astype(np.int64)

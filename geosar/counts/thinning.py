@@ -25,7 +25,7 @@ class Survivors:
 
 
 def thin(parents: Array, alphas: Array, cutoff: Array, tilt: Array | None) -> Survivors:
-    """The law of the survivors, up to `cutoff`. `parents` and `alphas` have a row for each thinning.
+    """The distribution of the survivors, up to `cutoff`. `parents` and `alphas` have a row for each thinning.
 
     With a `tilt`, be it zero, each table keeps only the values that matter under it: about 16 standard
     deviations. A parent of n then costs √n, and not n.

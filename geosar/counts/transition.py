@@ -1,7 +1,7 @@
 """log P(count | parents), with its exact first and second derivatives.
 
 The probability is Σ P(survivors = s) · P(innovation = count − s). For large counts, each factor can underflow
-just where the product matters. Multiplying the probability of every k by exp(k · tilt), in both laws,
+just where the product matters. Multiplying the probability of every k by exp(k · tilt), in both distributions,
 multiplies the sum by exp(count · tilt) and changes nothing else; so we choose the tilt that makes the
 observed count typical.
 """
@@ -27,7 +27,7 @@ Terms = dict[tuple[int, ...], Array]
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """The law of each cell, given its parents. `parents` and `alphas` have a row for each thinning."""
+    """The distribution of each cell, given its parents. `parents` and `alphas` have a row for each thinning."""
 
     distribution: InnovationDistribution
     eta: Array
@@ -61,7 +61,7 @@ def log_probability(cells: Cells, counts: Array) -> Array:
 def transition(cells: Cells, counts: Array) -> tuple[Array, Array, Array]:
     """For one batch: the log-probability, its gradient and its Hessian by η, the shape and each α.
 
-    The cells run along the last axis. Parameters that give no law give NaN or −inf.
+    The cells run along the last axis. Parameters that give no distribution give NaN or −inf.
     """
     tilted = bool(_is_large(counts, cells.parents).any())
     terms, log_scale = _derivatives(cells, counts, _saddle(cells, counts) if tilted else None)

@@ -5,7 +5,7 @@ smallest Uᵢ/pᵢ, is below one. A rare event is reached from a commoner one, T
 
 1. The region's own record gives P(T < s), for the least s ≥ 1 that it shows often enough.
 2. Like regions, pooled, show how joint exceedances thin out as the thresholds grow s times rarer.
-3. Where even they run out, the model's law takes over: a region's chance falls in proportion to its sites' chances.
+3. Where even they run out, the model takes over: a region's chance falls in proportion to its sites' chances.
 
 Only T depends on the thresholds, so a higher threshold never has a higher risk.
 """

@@ -1,1 +1,1 @@
-"""Regression by maximum likelihood: SAR, CAR, lag and combined models, under several error laws."""
+"""Regression by maximum likelihood: SAR, CAR, lag and combined models, under several error distributions."""

@@ -82,7 +82,7 @@ class Checks:
         if self.ratio.df and self._fitted.estimate.has_likelihood:
             by_links = self._problem.variance_rule.in_links
             plain = options.errors == "normal" and options.variance == "constant" and not by_links
-            null = "OLS" if plain else "OLS with the same variances and error law"
+            null = "OLS" if plain else "OLS with the same variances and error distribution"
             ratio = self.ratio
             words.append(f"Likelihood ratio against {null}: LR = {ratio.statistic:.4f}, {p_clause(ratio.p_value)}.")
         remark = ""

@@ -74,7 +74,7 @@ class Options:
             ),
             (
                 self.kind.conditional and not normal,
-                'A CAR model is defined by normal conditional laws, so it has no `errors="t"`. Use `model="sar"`.',
+                'A CAR model has normal conditional distributions, so it has no `errors="t"`. Use `model="sar"`.',
             ),
             (
                 self.estimator == "gls" and (self.has_lag or self.model == "auto" or self.nugget),

@@ -1,4 +1,4 @@
-"""The one likelihood behind every model and error law.
+"""The one likelihood behind every model and error distribution.
 
 With B = I − ΣλₖWₖ, the errors are ε = V^(−½) B (y − ρWy − Xβ), and
 
@@ -129,7 +129,7 @@ class Likelihood:
         hessian[k, k] = -2 * squares
         return -self.n * (theta[k] + 0.5 * np.log(2 * np.pi)) - squares / 2, gradient, hessian
 
-    # Any other law needs the errors themselves.
+    # Any other distribution needs the errors themselves.
 
     def filtered(self, theta: Array) -> Array:
         """V^(−½)B[X Wy y]."""
