@@ -59,7 +59,7 @@ def cross_validate(
     folds: int | Hashable = 10,
     blocks: int = 10,
     levels: Sequence[float] = (0.9, 0.95, 0.99),
-    method: Method = "auto",
+    method: Method | Literal["laplace"] = "auto",
     select: bool = False,
     seed: Seed = None,
     executor: Executor | None = None,
@@ -82,7 +82,8 @@ def cross_validate(
     levels
         The levels of the intervals.
     method
-        As in `predict`: "auto", "local", "conditional" or "trend".
+        As in `predict`: "auto", "local", "conditional" or "trend". With `fitter="fit_bayes"`, "laplace" fits each
+        fold by that approximation, and predicts by "auto".
     select
         Run `select` inside each fold.
     seed
@@ -114,6 +115,10 @@ def cross_validate(
     [0.9, 0.95, 0.99]
     """
     layer, levels = Layer.of(gdf), read_levels(levels)
+    if method == "laplace":
+        if fitter != "fit_bayes":
+            raise InputError('`method="laplace"` approximates a posterior, so it needs `fitter="fit_bayes"`.')
+        method, fit_options = "auto", {**fit_options, "method": "laplace"}
     with job(progress) as notes:
         design, learner = _learner(fitter, layer, read_formula(layer, formula, y, x), method, select, seed, fit_options)
         fold, labels = assign_folds(design, folds, blocks, seed)

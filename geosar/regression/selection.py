@@ -100,9 +100,9 @@ class Search:
         for i, source in enumerate(candidates):
             share = 0.15 / len(candidates)
             with collecting(quiet=True) as own, stage(i * share, (i + 1) * share, "Finding neighbours"):
-                linked.append(
-                    resolve(source, design.layer, design.rows, symmetric=plan.options.kind.conditional, relink=relink)
-                )
+                mutual = plan.options.kind.conditional
+                graph = resolve(source, design.layer, design.rows, symmetric=mutual, relink=relink)
+                linked.append(replace(graph, built_by=None))  # without its search tree and its second copy of the links
                 notes.append(own)
         with stage(0.15, 1, "Searching"):
             paths = run_all(walk, (design.trimmed(), linked, plan), range(len(linked)), executor)

@@ -107,3 +107,11 @@ def test_measurements_with_no_nugget_are_sampled_exactly(nc):
     assert asked.draws.equals(exact.draws)
     with pytest.raises(geosar.InputError, match="laplace"):
         nc.sar.fit_bayes("rate ~ nw", method="inla")
+
+
+def test_cross_validation_can_fit_by_it(nc):
+    options = {"fitter": "fit_bayes", "folds": 2, "model": "icar", **POISSON, **QUICK | LAPLACE}
+    check = nc.sar.cross_validate("SID74 ~ nw", **options)
+    assert check.rmse < nc.SID74.std() / 2
+    with pytest.raises(geosar.InputError, match="fit_bayes"):
+        nc.sar.cross_validate("SID74 ~ nw", method="laplace")

@@ -38,6 +38,7 @@ def nc():
             {**COUNTS, "FAMILY": "Counts that vary", "ESTIMATE_RANGE": True},
             {**POISSON, "family": "negbin", "estimate_range": True},
         ),
+        ({**COUNTS, "METHOD": "Laplace"}, {**POISSON, "method": "laplace"}),
     ],
 )
 def test_agrees_with_python(gis, nc, dialog, python):
