@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError, count, warn
+from ..observations.record import Record, name_sites
 from ..running.progress import advance, stage
 from . import formula
 from .bootstrap import percentile_interval
@@ -18,7 +19,6 @@ from .margins import Margins
 from .model import Model
 from .question import Question, among_present, regional_mean
 from .rarity import fullest_times
-from .record import Record, name_sites
 from .risk import Risk, observed_range
 
 Method = Literal["auto", "model"]

@@ -7,8 +7,8 @@ import scipy
 
 from ..arrays import Array
 from ..errors import InputError, count, warn
+from ..observations.record import Record, name_sites
 from .margins import FEWEST_IN_TAIL, Margins
-from .record import Record, name_sites
 from .search import NEAREST_TO_BOUND
 from .tpdm import pairs_of
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError, check_integer, check_number, check_word, warn
+from ..observations.record import Record
 from ..running.progress import advance, stage
 from ..running.tasks import Seed
 from . import checks
@@ -18,7 +19,6 @@ from .bootstrap import Estimator, Replicates, bootstrap, target_of
 from .joint_search import Quadratic, settle
 from .margins import Kind, Margins
 from .model import Model
-from .record import Record
 from .search import Window, survey
 from .tpdm import Polar, pairs_of
 

@@ -10,16 +10,16 @@ from typing import Any
 from ..data.layer import Layer, LayerLike
 from ..errors import check_number
 from ..neighbours.build import WeightsLike
+from ..observations.record import read_record
 from ..running.progress import Progress, job, stage
 from ..running.tasks import Seed, generator
 from ..running.threads import single_threaded_blas
 from .default_weights import resolve_graphs
 from .estimate import Options, estimate
-from .limits import require_sites
+from .limits import NEEDS, require_sites
 from .margins import Kind
 from .model import Model
 from .parameters import parameters_of
-from .record import read_record
 from .result import ExtremesResult
 
 
@@ -118,7 +118,9 @@ def fit_extremes(
         check_number("per_year", per_year, above=0)
     rng = generator(seed)
     with job(progress) as notes, single_threaded_blas():
-        record = read_record(layer, observations, id=id, site=site, time=time, value=value, per_year=per_year)
+        record = read_record(
+            layer, observations, needs=NEEDS, id=id, site=site, time=time, value=value, per_year=per_year
+        )
         require_sites(len(record.rows), len(record.values), bootstrap)
         with stage(0, 0.03, "Finding neighbours"):
             links = resolve_graphs(weights, layer, record.rows, id, bearing)

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..neighbours.graph import Graph
+from ..observations.record import Record
 from .estimate import Estimate
-from .record import Record
 
 
 def check_parts(record: Record, weights: tuple[Graph, ...], found: Estimate) -> None:

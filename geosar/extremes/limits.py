@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ..errors import TooLargeError
-from ..observations.limits import REMEDY
+from ..observations.limits import REMEDY, Needs
 from ..running import memory
 
 MOST_SITES = 5000
@@ -21,3 +21,6 @@ def require_sites(sites: int, times: int, replicates: int = 0) -> None:
     needed = _BYTES_PER_VALUE * sites * times + _BYTES_PER_SQUARE * sites**2
     memory.require(needed, f"Fitting {sites:,} sites at {times:,} times", REMEDY)
     memory.require(needed + 2 * replicates * times, f"{replicates:,} replicates", "Choose a smaller `bootstrap`.")
+
+
+NEEDS = Needs(fewest_values=20, require_sites=require_sites)

@@ -12,12 +12,12 @@ from ..data.columns import label_of
 from ..data.layer import spread
 from ..data.places import Places
 from ..errors import InputError
+from ..observations.record import Record
 from ..output.figures import BLUE, GREY, LIGHT, ORANGE, RED, draw_map, label, legend, new_figure, unwrapped
 from ..results.result import Parameter
 from .bias import Bands, corrected, pair_distances
 from .estimate import Estimate, Options, Sweep
 from .parameters import parameter
-from .record import Record
 from .regions import labelled_rows
 from .tpdm import matrix_of, pairs_of
 

@@ -8,9 +8,9 @@ import scipy
 from ..arrays import Array
 from ..data.layer import Layer, spread
 from ..errors import InputError, count, name_rows, warn
+from ..observations.record import Record
 from ..results.result import two_sided
 from .periods import standard_chances
-from .record import Record
 from .tail_surfaces import TailSurfaces
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError, check_integer, count, suggestion
-from .record import Record
+from ..observations.record import Record
 from .regions import SmallRegion, region_rows, with_thresholds
 
 Sites = Literal["any", "all", "mean"] | int

@@ -15,7 +15,7 @@ from ..data.ids import find, layer_ids
 from ..data.layer import Layer
 from ..data.places import Places
 from ..errors import InputError, check_number, count, listing, suggestion, warn
-from .record import Record, name_sites
+from ..observations.record import Record, name_sites
 
 
 class SmallRegion(InputError):

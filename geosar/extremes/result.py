@@ -15,6 +15,7 @@ from ..data.layer import Layer, LayerLike, spread
 from ..errors import InputError, check_number, check_word
 from ..neighbours.graph import Graph
 from ..neighbours.weights import Weights
+from ..observations.record import Record
 from ..output.summary import Summary
 from ..results.result import Result, draws_table
 from ..running.progress import Progress, job, stage
@@ -30,7 +31,6 @@ from .parameters import replicates_of
 from .periods import chosen_chance, standard_chances
 from .prediction import return_levels
 from .question import Question, Sites
-from .record import Record
 from .risk import Risk
 from .simulate import PILOT, in_data_units, require_draws
 from .tail_surfaces import TailSurfaces

@@ -15,12 +15,12 @@ import scipy
 from ..arrays import Array
 from ..data.places import Places
 from ..errors import InputError
+from ..observations.record import Record
 from ..running.progress import advance, stage
 from ..surface.kriging import Prediction, Surface
 from ..surface.search import fit_surface
 from ..surface.sites import Sites
 from .margins import Margins, fit_pareto
-from .record import Record
 
 _DEPTH = 0.1  # p₀, as a share of the tail
 _FEWEST_SITES = 5

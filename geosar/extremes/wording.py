@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from ..neighbours.graph import Graph
+from ..observations.record import Record
 from ..results.result import rows_used
 from . import checks
 from .estimate import Estimate, Options
-from .record import Record
 
 TITLE = "Extreme SAR model"
 
