@@ -134,7 +134,7 @@ class Assessor:
         if least > max(np.sum(~beyond), 1) and self.options.margins != "frechet":
             warn(
                 f"{never} The chance then rests on whichever fitted tail came out lightest, and is often too low. "
-                "Go by the upper end of its interval."
+                "Even the upper end of its interval can be."
             )
         elif self.options.margins == "rank" and beyond.any():
             warn(f"{never} Ranks say nothing beyond the record, so the chance there comes from a fitted tail.")
