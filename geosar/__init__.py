@@ -37,6 +37,9 @@ if _typing.TYPE_CHECKING:
     from .panel.result import PanelResult
     from .regression.fit import fit
     from .regression.result import RegressionResult
+    from .regression.surface_result import SurfaceResult
+    from .rasters.raster import Raster
+    from .rasters.reading import sample
     from .regression.selection import Selection, select
     from .regression.surface_result import SurfaceResult
     from .results.result import Result, compare
@@ -62,6 +65,8 @@ _HOMES = {
     "Risk": "extremes.risk",
     "Selection": "regression.selection",
     "SurfaceResult": "regression.surface_result",
+    "Raster": "rasters.raster",
+    "sample": "rasters.reading",
     "Weights": "neighbours.weights",
     "compare": "results.result",
     "count_points": "counts.binning",
@@ -107,6 +112,8 @@ __all__ = [
     "Risk",
     "Selection",
     "SurfaceResult",
+    "Raster",
+    "sample",
     "Weights",
     "__version__",
     "compare",

@@ -46,3 +46,4 @@ class SarAccessor:
     fit_counts = _Bound()
     select_counts = _Bound()
     count_points = _Bound()
+    sample = _Bound()

@@ -20,6 +20,7 @@ from geosar.observations.tables import Series, in_order
 from geosar.running import memory
 from geosar.running.progress import advance
 
+from .rasters import read_block
 from .reading import places_in, to_column
 
 _BYTES_PER_CELL = 120
@@ -69,18 +70,7 @@ def read_raster(raster: Any) -> tuple[Layer, Series]:
 
 
 def _band(provider: Any, band: int) -> np.ndarray:
-    """With the band's scale and offset applied, and NaN for no data."""
-    block = provider.block(band, provider.extent(), provider.xSize(), provider.ySize())
-    if not block.isValid() or not block.convert(Qgis.DataType.Float64):
-        raise InputError(f"Band {band} of the raster cannot be read as numbers.")
-    values = np.frombuffer(bytes(block.data()), dtype=float).copy()
-    if block.hasNoDataValue():
-        # In single precision, the cells hold the value rounded.
-        with np.errstate(over="ignore"):
-            values[np.isin(values, [block.noDataValue(), float(np.float32(block.noDataValue()))])] = np.nan
-    elif block.hasNoData():
-        values[[block.isNoData(i) for i in range(len(values))]] = np.nan
-    return values
+    return read_block(provider, band, provider.extent(), provider.xSize(), provider.ySize())
 
 
 def _band_times(provider: Any) -> pd.Index:

@@ -10,7 +10,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from qgis.core import (
+    QgsCoordinateReferenceSystem,
     QgsProcessing,
+    QgsProcessingParameterMultipleLayers,
+    QgsProcessingParameterRasterDestination,
     QgsProcessingParameterBoolean,
     QgsProcessingParameterDefinition,
     QgsProcessingParameterEnum,
@@ -115,8 +118,20 @@ class MapLayer(Parameter):
 
 
 @dataclass(frozen=True)
+class Rasters(Parameter):
+    def _define(self) -> Any:
+        kind = QgsProcessing.SourceType.TypeRaster
+        return QgsProcessingParameterMultipleLayers(self.name, self.label, kind, optional=self.optional)
+
+    def read(self, algorithm: Any, values: dict[str, Any], context: Any) -> Any:
+        return algorithm.parameterAsLayerList(values, self.name, context) if values.get(self.name) else []
+
+
+@dataclass(frozen=True)
 class Extent(Parameter):
-    """West, south, east and north in the CRS of INPUT, or None."""
+    """West, south, east and north in the CRS of INPUT, or in `crs`, which is WKT; or None."""
+
+    crs: str | None = None
 
     def _define(self) -> Any:
         return QgsProcessingParameterExtent(self.name, self.label, optional=True)
@@ -124,7 +139,10 @@ class Extent(Parameter):
     def read(self, algorithm: Any, values: dict[str, Any], context: Any) -> Any:
         if not values.get(self.name):
             return None
-        crs = algorithm.parameterAsSource(values, "INPUT", context).sourceCrs()
+        if self.crs is None:
+            crs = algorithm.parameterAsSource(values, "INPUT", context).sourceCrs()
+        else:
+            crs = QgsCoordinateReferenceSystem.fromWkt(self.crs)
         box = algorithm.parameterAsExtent(values, self.name, context, crs)
         return box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()
 
@@ -283,3 +301,12 @@ class Destination(Parameter):
 
     def read(self, algorithm: Any, values: dict[str, Any], context: Any) -> Any:
         return (values.get(self.name) and algorithm.parameterAsFileOutput(values, self.name, context)) or None
+
+
+@dataclass(frozen=True)
+class RasterDestination(Destination):
+    def _define(self) -> Any:
+        return QgsProcessingParameterRasterDestination(self.name, self.label, None, self.optional, self.usual)
+
+    def read(self, algorithm: Any, values: dict[str, Any], context: Any) -> Any:
+        return (values.get(self.name) and algorithm.parameterAsOutputLayer(values, self.name, context)) or None

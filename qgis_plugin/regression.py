@@ -20,6 +20,7 @@ MODEL_TYPE = Choice(
         "lag": "Spatial lag: the response spills over to neighbours",
         "sac": "Lag and error (SAC)",
         "auto": "Choose by tests",
+        "surface": "Surface: kriging, for mapping between points",
     },
 )
 LAWS = {"normal": "Normal", "t": "Heavy-tailed (t)", "skew-t": "Heavy-tailed and skewed (skew-t)"}
@@ -62,7 +63,9 @@ METHOD = Choice(
         "local": "Local: the fitted neighbours",
         "conditional": "Conditional: all fitted places, for filling in a map",
         "trend": "Trend: the predictors alone",
+        "auto": "Automatic: the best for these places, with calibrated intervals",
     },
+    default="auto",
 )
 MISSING = replace(
     shared.MISSING, choices={**shared.MISSING.choices, "model": "Keep those with no response among the neighbours"}

@@ -16,6 +16,10 @@ from qgis.core import (
     QgsRuleBasedRenderer,
     QgsSingleSymbolRenderer,
     QgsSymbol,
+    QgsColorRampShader,
+    QgsGradientColorRamp,
+    QgsRasterShader,
+    QgsSingleBandPseudoColorRenderer,
 )
 from qgis.PyQt.QtCore import QLocale, Qt
 from qgis.PyQt.QtGui import QColor
@@ -24,6 +28,7 @@ from qgis.PyQt.QtGui import QColor
 Style = Callable[[Any], Any]
 
 _SEQUENTIAL = ("#440154", "#443983", "#31688e", "#21918c", "#35b779", "#90d743", "#fde725")
+_UNCERTAIN = ("#fcfdbf", "#feb078", "#f1605d", "#b73779", "#721f81", "#2c115f")
 _DIVERGING = ("#2166ac", "#67a9cf", "#d1e5f0", "#f7f7f7", "#fddbc7", "#ef8a62", "#b2182b")
 _RATIOS = ((1.5, 2.5, 5), (1.25, 2, 3), (1.1, 1.5, 2), (1.1, 1.25, 1.5), (1.05, 1.1, 1.25))  # from wide to narrow
 _NO_DATA = "No data"
@@ -80,6 +85,26 @@ def graduated(field: str, breaks: Any, colours: Sequence[str]) -> Style:
         if _has_gaps(layer, field):
             return _with_no_data(layer, field, ranges)
         return QgsGraduatedSymbolRenderer(field, ranges)
+
+    return renderer
+
+
+def continuous(values: Any, *, uncertain: bool) -> Style:
+    """For the first band of a raster. Its extreme hundredths do not stretch the colours."""
+    colours = _UNCERTAIN if uncertain else _SEQUENTIAL
+    low, high = np.quantile(_finite(values), [0.01, 0.99])
+    stops = np.linspace(low, high if high > low else low + (abs(low) or 1), len(colours)).tolist()
+
+    def renderer(layer: Any) -> Any:
+        ramp = QgsColorRampShader(stops[0], stops[-1], QgsGradientColorRamp(QColor(colours[0]), QColor(colours[-1])))
+        items = zip(stops, map(QColor, colours), _labels(stops))
+        ramp.setColorRampItemList([QgsColorRampShader.ColorRampItem(*item) for item in items])
+        shader = QgsRasterShader(stops[0], stops[-1])
+        shader.setRasterShaderFunction(ramp)
+        result = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), 1, shader)
+        result.setClassificationMin(stops[0])
+        result.setClassificationMax(stops[-1])
+        return result
 
     return renderer
 

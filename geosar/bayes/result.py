@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Array
+from ..data.design import Design
 from ..data.layer import Layer
 from ..diagnostics.autocorrelation import Autocorrelation, global_test
 from ..diagnostics.convergence import diagnose
@@ -17,6 +18,7 @@ from ..errors import GeosarError, InputError, check_integer, check_number, check
 from ..neighbours.weights import Weights
 from ..output.summary import Summary, p_clause
 from ..results.cautions import warn_if_crowded, warn_if_negative
+from ..results.mapping import PointResult
 from ..results.predictions import check_question, no_predictions, predicted_fields
 from ..results.result import draws_table
 from ..results.scenario import Changes, ExplanatoryResult, Outcome
@@ -35,7 +37,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class BayesResult(ExplanatoryResult):
+class BayesResult(ExplanatoryResult, PointResult):
     """A Bayesian model, fitted by `gdf.sar.fit_bayes`. Its estimates are posterior means."""
 
     _FAMILY: ClassVar[str] = "bayes"
@@ -214,9 +216,8 @@ class BayesResult(ExplanatoryResult):
     def _layer(self) -> Layer:
         return self._posterior.problem.design.layer
 
-    def _predictor_columns(self) -> list[str]:
-        """The columns that `predict` reads."""
-        return self._posterior.problem.design.predictor_columns
+    def _designs(self) -> list[Design]:
+        return [self._posterior.problem.design]
 
     def _covariance(self) -> Array:
         return self.draws.cov().to_numpy()

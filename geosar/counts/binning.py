@@ -10,8 +10,9 @@ import pandas as pd
 import shapely
 
 from ..arrays import Array
+from ..data.boxes import read_bounds, read_cell_size
 from ..data.layer import Layer, LayerLike
-from ..errors import InputError, check_number, count, name_rows, warn
+from ..errors import InputError, count, name_rows, warn
 from ..running import memory
 
 _BYTES_A_CELL = 700
@@ -52,9 +53,9 @@ def count_points(
 
 
 def count_into_cells(layer: Layer, cell_size: float | Sequence[float], bounds: Sequence[float] | None) -> Layer:
-    size = _read_size(cell_size)
+    size = read_cell_size(cell_size)
     xy, labels = _events(layer)
-    box = None if bounds is None else _read_bounds(bounds, layer.places.geographic)
+    box = None if bounds is None else read_bounds(bounds, layer.places.geographic)
     if layer.places.geographic:
         xy[:, 0] = _in_one_piece(xy[:, 0], box)
     if size.min() < 1e-12 * np.abs(xy if box is None else box).max():
@@ -82,15 +83,6 @@ def count_into_cells(layer: Layer, cell_size: float | Sequence[float], bounds: S
     boxes = shapely.box(x[column], y[row + 1], x[column + 1], y[row])
     table = pd.DataFrame({"count": counts, "row": row, "column": column})
     return Layer(table, replace(layer.places, geometry=boxes), detached=True)
-
-
-def _read_size(cell_size: float | Sequence[float]) -> Array:
-    sides = np.ravel(np.asarray(cell_size, dtype=object))
-    if len(sides) not in (1, 2):
-        raise InputError(f"`cell_size` must be a number, or a width and a height, not {cell_size!r}.")
-    for side in sides:
-        check_number("cell_size", side, above=0)
-    return np.resize(sides.astype(float), 2)
 
 
 def _events(layer: Layer) -> tuple[Array, pd.Index]:
@@ -121,19 +113,6 @@ def _in_one_piece(longitudes: Array, box: Array | None) -> Array:
     west, east = box[:, 0]
     outside = (longitudes < west - 1e-9) | (longitudes > east + 1e-9)
     return longitudes - 360 * outside * np.floor((longitudes - west) / 360)
-
-
-def _read_bounds(bounds: Sequence[float], geographic: bool) -> Array:
-    """The south-west and the north-east corner."""
-    try:
-        corners = np.array(bounds, dtype=float).reshape(2, 2)
-    except (TypeError, ValueError):
-        corners = np.full((2, 2), np.nan)
-    if geographic and corners[1, 0] < 0 < corners[0, 0]:  # across 180°
-        corners[1, 0] += 360
-    if not (np.isfinite(corners).all() and (corners[1] > corners[0]).all()):
-        raise InputError(f"`bounds` must be west, south, east and north, around an area, not {bounds!r}.")
-    return corners
 
 
 def _within(corners: Array, size: Array) -> tuple[Array, Array]:

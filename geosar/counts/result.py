@@ -11,11 +11,13 @@ import pandas as pd
 import scipy
 
 from ..arrays import Array
+from ..data.design import Design
 from ..data.layer import Layer, spread
 from ..errors import check_integer, check_number, check_word, collecting, warn
 from ..neighbours.weights import Weights
 from ..output.figures import draw_map, draw_moran_scatter, draw_qq, new_figure
 from ..output.summary import Summary
+from ..results.mapping import PointResult
 from ..results.predictions import check_question, no_predictions, predicted_fields
 from ..results.result import draws_table
 from ..results.scenario import Changes, ExplanatoryResult, Outcome, warn_if_changed
@@ -41,7 +43,7 @@ _ALPHA_FIELDS = {"vertical": "sar_a_vert", "horizontal": "sar_a_hor", "diagonal"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class CountResult(ExplanatoryResult):
+class CountResult(ExplanatoryResult, PointResult):
     """An integer-valued spatial autoregression, fitted by `gdf.sar.fit_counts`.
 
     Beside the usual fields, `to_frame()` has the innovation's mean (`sar_innov`), the randomised quantile residual
@@ -231,9 +233,8 @@ class CountResult(ExplanatoryResult):
         """The layer's rows, in the order of the places of the fitted process."""
         return np.append(self._problem.predictors.rows, self._problem.predictors.unobserved)
 
-    def _predictor_columns(self) -> list[str]:
-        """The columns that `predict` reads."""
-        return list(dict.fromkeys(name for d in self._problem.predictors.designs for name in d.predictor_columns))
+    def _designs(self) -> list[Design]:
+        return self._problem.predictors.designs
 
     def _generator(self, seed: Seed) -> np.random.Generator:
         return generator(self._seed + 1 if seed is None else seed)

@@ -112,7 +112,8 @@ def make_room(existing: Iterable[Hashable], wanted: Iterable[str]) -> dict[Hasha
     renames = {}
     for name in existing:
         if str(name).casefold() in needed:
-            candidates = (f"{str(name)[:3]}{i}{str(name)[3:]}" for i in itertools.count(1))
+            cut = 3 if str(name).casefold().startswith("sar_") else len(str(name))
+            candidates = (f"{str(name)[:cut]}{i}{str(name)[cut:]}" for i in itertools.count(1))
             renames[name] = next(new for new in candidates if new.casefold() not in taken)
             taken.add(renames[name].casefold())
     if renames:

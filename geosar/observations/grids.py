@@ -40,7 +40,7 @@ def grid_cells(array: Any) -> pd.DataFrame:
     if not is_xarray(array) or (axes := grid_axes(array)) is None:
         raise InputError("grid_cells() takes an xarray with coordinates for x and y, or for longitude and latitude.")
     require_table(array.sizes[axes[0]] * array.sizes[axes[1]], 20)
-    mesh = _mesh(array, axes)
+    mesh = mesh_of(array, axes)
     x, y, polygons = mesh.cells()
     names = ("lon", "lat") if isinstance(mesh, Curvilinear) else map(str, axes)
     return with_geometry(pd.DataFrame(dict(zip(names, (x, y)))), replace(mesh.frame, geometry=polygons))
@@ -87,7 +87,7 @@ def sample(array: Any, axes: tuple[Any, Any], places: Places, require_sites: Siz
             f"A gridded array needs one dimension for time beside {listing(axes)}, and this one has "
             f"{listing(others) or 'none'}. Select or stack the others."
         )
-    mesh = _mesh(array, axes)
+    mesh = mesh_of(array, axes)
     if mesh.frame.crs is None and places.crs is not None:
         _check_unplaced(array, axes)
     column, row = mesh.locate((places.in_crs_of(mesh.frame) if mesh.frame.crs else places).centres)
@@ -108,7 +108,7 @@ def sample(array: Any, axes: tuple[Any, Any], places: Places, require_sites: Siz
     return values, array.get_index(others[0])
 
 
-def _mesh(array: Any, axes: tuple[Any, Any]) -> Rectilinear | Curvilinear:
+def mesh_of(array: Any, axes: tuple[Any, Any]) -> Rectilinear | Curvilinear:
     """By its axes where their CRS is known; else by its longitude and latitude; else by its axes, in no CRS."""
     located, frame = netcdf.lon_lat(array), netcdf.declared_crs(array)
     if located and located[0].ndim == 1:

@@ -136,8 +136,33 @@ def draw_map(
     colours = colormaps[SEQUENTIAL if centre is None else DIVERGING].with_extremes(bad=LIGHT)
     shapes = draw_shapes(ax, places, title)
     shapes.set(array=np.ma.masked_invalid(values[places.present]), cmap=colours, norm=Normalize(low, high))
+    _colour_bar(ax, shapes, closed=limits is not None)
+
+
+def draw_cells(
+    ax: Axes,
+    values: Array,
+    box: Array,
+    frame: Places,
+    title: str,
+    colours: str | None,
+    limits: tuple[float, float] | None,
+) -> None:
+    """A north-up raster between these two corners. Cells with no value stay blank."""
+    step = max(values.shape) // 1500 + 1
+    shown = np.ma.masked_invalid(values[::step, ::step])
+    low, high = limits or (np.quantile(shown.compressed(), [0.01, 0.99]) if shown.count() else (0, 1))
+    stretch = 1 / max(np.cos(np.radians(box[:, 1].mean())), 0.2) if frame.geographic else 1
+    extent = (box[0, 0], box[1, 0], box[0, 1], box[1, 1])
+    image = ax.imshow(shown, colours or SEQUENTIAL, vmin=low, vmax=high, extent=extent, aspect=stretch)
+    ax.set_axis_off()
+    label(ax, title)
+    _colour_bar(ax, image, closed=limits is not None)
+
+
+def _colour_bar(ax: Axes, coloured: Any, *, closed: bool) -> None:
     bar = ax.inset_axes((0.2, -0.06, 0.6, 0.035))
-    ax.figure.colorbar(shapes, cax=bar, orientation="horizontal", extend="neither" if limits else "both")
+    ax.figure.colorbar(coloured, cax=bar, orientation="horizontal", extend="neither" if closed else "both")
     bar.tick_params(labelsize=8)
     bar.locator_params(nbins=5)
 

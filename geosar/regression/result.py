@@ -21,6 +21,7 @@ from ..neighbours.weights import Weights
 from ..output.figures import draw_map, draw_moran_scatter, draw_qq, new_figure
 from ..output.summary import Summary
 from ..results.cautions import warn_if_crowded, warn_if_negative
+from ..results.mapping import PointResult
 from ..results.predictions import check_question, no_predictions, predicted_fields
 from ..results.result import draws_table
 from ..results.scenario import Changes, ExplanatoryResult, Outcome, warn_if_changed
@@ -40,7 +41,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class RegressionResult(ExplanatoryResult):
+class RegressionResult(ExplanatoryResult, PointResult):
     """A SAR, CAR, lag, combined or least-squares model, fitted by `gdf.sar.fit`."""
 
     _FAMILY: ClassVar[str] = "regression"
@@ -221,9 +222,8 @@ class RegressionResult(ExplanatoryResult):
     def _layer(self) -> Layer:
         return self._fitted.problem.design.layer
 
-    def _predictor_columns(self) -> list[str]:
-        """The columns that `predict` reads."""
-        return self._fitted.problem.design.predictor_columns
+    def _designs(self) -> list[Design]:
+        return [self._fitted.problem.design]
 
     def _design_at(self, layer: Layer) -> Design:
         return self._fitted.problem.design.at(layer)

@@ -34,6 +34,16 @@ def replacing(target: PathOrFile) -> Iterator[BinaryIO]:
 
 
 @contextmanager
+def replacing_by_name(path: PathLike) -> Iterator[Path]:
+    """The same, for a library that opens its own files."""
+    try:
+        with _draft_of(path) as draft:
+            yield draft
+    except OSError as error:
+        raise GeosarError(f"Cannot write {str(path)!r}: {error.strerror or error}.") from error
+
+
+@contextmanager
 def _buffered(target: BinaryIO) -> Iterator[BinaryIO]:
     if isinstance(target, io.TextIOBase) or not hasattr(target, "write") or getattr(target, "closed", False):
         raise InputError(f"Give a path, or a file that is open with 'wb', not {target!r:.80}.")
@@ -43,13 +53,19 @@ def _buffered(target: BinaryIO) -> Iterator[BinaryIO]:
 
 @contextmanager
 def _drafted(path: PathLike) -> Iterator[BinaryIO]:
+    with _draft_of(path) as draft, draft.open("wb") as file:
+        yield file
+
+
+@contextmanager
+def _draft_of(path: PathLike) -> Iterator[Path]:
     target = Path(os.path.realpath(Path(path).expanduser()))
     draft, old = target.parent / f".{uuid.uuid4().hex}.part", target.stat() if target.exists() else None
     # The draft of an existing file is private until it has that file's owner and permissions.
     mode = 0o666 if old is None else 0o600
     try:
-        with open(draft, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
-            yield file
+        draft.touch(mode, exist_ok=False)
+        yield draft
         if old is not None:
             _inherit(draft, old)
         os.replace(draft, target)

@@ -13,6 +13,7 @@ from .predict import Predict
 from .risk import RegionRisk
 from .scenario import Scenario
 from .select import Select
+from .surface import Surface
 from .weights import MakeWeights
 
 ALGORITHMS = (
@@ -22,6 +23,7 @@ ALGORITHMS = (
     Select,
     CrossValidate,
     Predict,
+    Surface,
     Scenario,
     Panel,
     Network,

@@ -27,7 +27,7 @@ def test_local_is_the_papers_predictor():
     centre = design(new) @ fit.params + fit.spatial["lambda"] * (u[near] / d).sum(1) / (1 / d).sum(1)
     residuals = y - design(old) @ np.linalg.lstsq(design(old), y, rcond=None)[0]
     half = stats.t.ppf(0.995, fit.df) * np.sqrt(fit.sigma2 * residuals[near].var(axis=1, ddof=1))
-    assert_allclose(fit.predict(new, level=0.99)[COLUMNS].T, [centre, centre - half, centre + half])
+    assert_allclose(fit.predict(new, level=0.99, method="local")[COLUMNS].T, [centre, centre - half, centre + half])
     assert_allclose(fit.predict(new, method="trend")["sar_pred"], design(new) @ fit.params)
 
 
@@ -69,7 +69,7 @@ def test_conditional_equals_dense_conditioning(make, options):
 def test_at_the_fitted_places_it_gives_the_fitted_values(source, options):
     layer = with_response(voronoi(60))
     fit = layer.sar.fit(FORMULA, weights=layer.sar.weights(source, symmetric=True), **options)
-    assert_allclose(fit.predict(layer.iloc[::-1])["sar_pred"][::-1], fit.to_frame()["sar_fit"])
+    assert_allclose(fit.predict(layer.iloc[::-1], method="local")["sar_pred"][::-1], fit.to_frame()["sar_fit"])
     assert_allclose(fit.predict(layer, method="trend")["sar_pred"], fit.to_frame()["sar_trend"])
 
 
@@ -89,7 +89,7 @@ def test_a_new_place_gets_the_links_that_the_rule_would_give_it(rule):
         fit = old.sar.fit(FORMULA, weights=old.sar.weights(**rule))
         u, links = layer["y"] - design(layer) @ fit.params, layer.sar.weights(**rule).sparse.toarray()[row]
         expected = design(layer)[row] @ fit.params + fit.spatial["lambda"] * links @ u
-        assert fit.predict(layer.loc[[row]])["sar_pred"].item() == pytest.approx(expected)
+        assert fit.predict(layer.loc[[row]], method="local")["sar_pred"].item() == pytest.approx(expected)
 
 
 def test_points_inside_fitted_polygons():
@@ -97,7 +97,9 @@ def test_points_inside_fitted_polygons():
     fit = layer.sar.fit(FORMULA, weights="rook")
     new = frame([shapely.Point(2.3, -2.6)], x1=[0.0], x2=[0.0])
     u = (layer["y"] - design(layer) @ fit.params)[[8, 13, 14, 15, 20]]
-    assert fit.predict(new)["sar_pred"].item() == pytest.approx(fit.params.iloc[0] + fit.spatial["lambda"] * u.mean())
+    assert fit.predict(new, method="local")["sar_pred"].item() == pytest.approx(
+        fit.params.iloc[0] + fit.spatial["lambda"] * u.mean()
+    )
     assert np.isfinite(fit.predict(new, method="conditional")[COLUMNS]).all(axis=None)
 
 
@@ -118,7 +120,7 @@ def test_another_crs_another_column_order_and_gaps(nc):
     with pytest.warns(geosar.GeosarWarning, match="No prediction for 2 rows"):
         result = fit.predict(moved)
     assert result.crs == moved.crs
-    assert_allclose(result[COLUMNS].drop([3, 4]), fit.predict(new)[COLUMNS].drop([3, 4]), rtol=1e-6)
+    assert_allclose(result[COLUMNS].drop([3, 4]), fit.predict(new.drop([3, 4]))[COLUMNS], rtol=1e-6)
     assert result.loc[[3, 4], COLUMNS].isna().all(axis=None)
     assert len(fit.predict(new.iloc[:0])) == 0
 

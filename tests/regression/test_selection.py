@@ -127,7 +127,9 @@ def test_elect80_intervals_keep_their_promise_with_t_errors(elect80):
         "variance": "local",
         "folds": elect80.index % 10,
     }
-    normal, t = (elect80.sar.cross_validate(formula, errors=errors, **options) for errors in ("normal", "t"))
+    normal, t = (
+        elect80.sar.cross_validate(formula, errors=errors, method="local", **options) for errors in ("normal", "t")
+    )
     assert round(normal.rmse, 3) == round(t.rmse, 3) == 0.111
     assert round(normal.coverage["observed"][0.99], 3) == 0.980
     assert 0.987 <= t.coverage["observed"][0.99] <= 0.993
