@@ -41,6 +41,7 @@ def test_an_underscore_name_stays_in_its_package():
         for path, node in nodes(ast.Attribute)
         if re.fullmatch(r"_[a-z]\w*[a-z]", node.attr)
         and ast.unparse(node.value) not in ("self", "cls", "super()", "executor")  # the last is Dask's
+        and node.attr not in ("_replace", "_asdict")  # public in a named tuple
         and (package(path), node.attr) not in defined
     ]
     strays += [

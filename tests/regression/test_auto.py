@@ -32,7 +32,7 @@ def test_areas_are_predicted_in_one_graph_with_the_error_of_the_estimates(model)
     point, found = fit.tidy()["estimate"].to_numpy()[:4], fit.predict(layer[80:])
     mean, variance = predicted(point)
     slopes = np.array([predicted(point + step)[0] - mean for step in 1e-6 * np.eye(4)]) / 1e-6
-    variance += np.einsum("in,ij,jn->n", slopes, fit.covariance.iloc[:4, :4], slopes)
+    variance = variance + np.einsum("in,ij,jn->n", slopes, fit.covariance.iloc[:4, :4], slopes)
     assert_allclose(found["sar_pred"], mean)
     assert_allclose(found["sar_se"], np.sqrt(variance), rtol=0.2)  # the calibration moves it a little
     assert found["sar_se"].iloc[-1] > 2 * found["sar_se"].median()

@@ -16,7 +16,7 @@ def stations(xy, seed=0, crs=32631, noise=0.3):
     rng = np.random.default_rng(seed)
     x = rng.normal(size=len(xy))
     table = {"x": x, "y": 10 + 2 * x + waves(xy) + noise * rng.normal(size=len(xy))}
-    return geopandas.GeoDataFrame(table, geometry=geopandas.points_from_xy(*(xy + (5e5, 5e6)).T), crs=crs)
+    return geopandas.GeoDataFrame(table, geometry=geopandas.points_from_xy(*np.add(xy, (5e5, 5e6)).T), crs=crs)
 
 
 def scattered(n, seed=0, **options):
