@@ -8,13 +8,12 @@ from typing import TYPE_CHECKING
 from .. import fitted
 from ..algorithm import Algorithm
 from ..parameters import Sink, Source
-from . import predict
 
 if TYPE_CHECKING:
     from ..run import Run
 
 INPUT = Source("INPUT", "Changed layer", "A copy of the fitted layer, with other values in the predictors' fields.")
-LEVEL = replace(predict.LEVEL, help="The chance that they hold the true change.")
+LEVEL = replace(mapping.LEVEL, help="The chance that they hold the true change.")
 OUTPUT = Sink("OUTPUT", "Scenario", title="Change in {}")
 
 
