@@ -97,7 +97,7 @@ def continuous(values: Any, *, uncertain: bool) -> Style:
 
     def renderer(layer: Any) -> Any:
         ramp = QgsColorRampShader(stops[0], stops[-1], QgsGradientColorRamp(QColor(colours[0]), QColor(colours[-1])))
-        items = zip(stops, map(QColor, colours), _labels(stops))
+        items = zip(stops, map(QColor, colours), labels(stops))
         ramp.setColorRampItemList([QgsColorRampShader.ColorRampItem(*item) for item in items])
         shader = QgsRasterShader(stops[0], stops[-1])
         shader.setRasterShaderFunction(ramp)

@@ -32,7 +32,7 @@ RETURN_PERIOD = Number(
     "return_period", True, least=1,
 )  # fmt: skip
 OPTIONS = [mapping.LEVEL, mapping.THRESHOLD, RETURN_YEARS, RETURN_PERIOD, regression.METHOD, shared.SEED]
-RASTERS = replace(mapping.RASTERS, help="For a raster: one for each predictor, named as the predictor is.", advanced=True)
+RASTERS = replace(mapping.RASTERS, help="For a raster: one for each predictor, with its name.", advanced=True)
 GRID = [RASTERS, replace(mapping.CELL_SIZE, advanced=True), mapping.EXTENT, mapping.MASK]
 OUTPUT = replace(shared.OUTPUT, optional=True)
 RASTER = RasterDestination("RASTER", "Prediction raster", optional=True, usual=False)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from .. import fitted
+from .. import fitted, mapping
 from ..algorithm import Algorithm
 from ..parameters import Sink, Source
 
