@@ -35,11 +35,10 @@ if _typing.TYPE_CHECKING:
     from .observations.grids import grid_cells
     from .panel.fit import fit_panel
     from .panel.result import PanelResult
-    from .regression.fit import fit
-    from .regression.result import RegressionResult
-    from .regression.surface_result import SurfaceResult
     from .rasters.raster import Raster
     from .rasters.reading import sample
+    from .regression.fit import fit
+    from .regression.result import RegressionResult
     from .regression.selection import Selection, select
     from .regression.surface_result import SurfaceResult
     from .results.result import Result, compare
@@ -107,13 +106,12 @@ __all__ = [
     "NetworkResult",
     "PanelResult",
     "Priors",
+    "Raster",
     "RegressionResult",
     "Result",
     "Risk",
     "Selection",
     "SurfaceResult",
-    "Raster",
-    "sample",
     "Weights",
     "__version__",
     "compare",
@@ -131,6 +129,7 @@ __all__ = [
     "load",
     "local_moran",
     "moran",
+    "sample",
     "select",
     "select_counts",
     "simulate_extremes",

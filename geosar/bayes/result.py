@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, get_args
@@ -15,6 +16,8 @@ from ..data.layer import Layer
 from ..diagnostics.autocorrelation import Autocorrelation, global_test
 from ..diagnostics.convergence import diagnose
 from ..errors import GeosarError, InputError, check_integer, check_number, check_word, collecting
+from ..findings.glossary import MEANINGS
+from ..findings.quality import chains_verdict, pattern_verdict, verdicts
 from ..neighbours.weights import Weights
 from ..output.summary import Summary, p_clause
 from ..results.cautions import warn_if_crowded, warn_if_negative
@@ -25,7 +28,7 @@ from ..results.scenario import Changes, ExplanatoryResult, Outcome
 from ..running import memory
 from ..running.progress import Progress, job, stage
 from ..running.tasks import Seed, generator
-from . import plots, scenario, wording
+from . import findings, plots, scenario, wording
 from .criteria import Criteria
 from .kriged import Kriging
 from .maps import exceedance, map_fields
@@ -41,6 +44,11 @@ class BayesResult(ExplanatoryResult, PointResult):
     """A Bayesian model, fitted by `gdf.sar.fit_bayes`. Its estimates are posterior means."""
 
     _FAMILY: ClassVar[str] = "bayes"
+    _MEANINGS: ClassVar[Mapping[str, str]] = {
+        **MEANINGS,
+        "sigma2": "the variance of a place's spatial effect, or error, around what its neighbours lead one to expect",
+        "dispersion": "how much more the counts vary than Poisson counts would; 0 is no more",
+    }
 
     _posterior: Posterior
     _criteria: Criteria
@@ -218,6 +226,18 @@ class BayesResult(ExplanatoryResult, PointResult):
 
     def _designs(self) -> list[Design]:
         return [self._posterior.problem.design]
+
+    def _findings(self) -> list[str]:
+        posterior, checks = self._posterior, [chains_verdict(self._converged)]
+        if self.model == "ols" and (moran := self._moran):
+            checks.append(pattern_verdict(moran.p_value < 0.01))
+        return [
+            *findings.of_predictors(posterior),
+            *findings.of_variation(posterior.problem, self._maps),
+            *findings.of_dependence(posterior, self._maps, self._dependence),
+            *verdicts(checks),
+            *findings.of_places(posterior.problem, self._maps),
+        ]
 
     def _covariance(self) -> Array:
         return self.draws.cov().to_numpy()

@@ -82,7 +82,7 @@ def count_into_cells(layer: Layer, cell_size: float | Sequence[float], bounds: S
     x, y = corner[0] + size[0] * np.arange(width + 1), corner[1] + size[1] * np.arange(height, -1, -1)
     boxes = shapely.box(x[column], y[row + 1], x[column + 1], y[row])
     table = pd.DataFrame({"count": counts, "row": row, "column": column})
-    return Layer(table, replace(layer.places, geometry=boxes), detached=True)
+    return Layer(table, replace(layer.places, geometry=boxes), detached=True, name=layer.name)
 
 
 def _events(layer: Layer) -> tuple[Array, pd.Index]:

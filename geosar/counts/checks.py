@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..diagnostics.autocorrelation import Autocorrelation, global_test
 from ..diagnostics.specification import ChiSquare
+from ..findings.quality import Verdict, pattern_verdict
 from ..neighbours.graph import Graph
 from ..output.summary import p_clause
 from ..running.progress import stage
@@ -66,6 +67,30 @@ class Checks:
         with np.errstate(all="ignore"):
             return global_test("Moran's I", self.residuals, self.neighbours)
 
+    @property
+    def mean_square(self) -> float:
+        """Of the standardised residuals."""
+        return float(np.minimum(self.pearson**2, 1e100).mean())
+
+    @property
+    def leeway(self) -> float:
+        """How far from 1 that mean square may be."""
+        return max(3 * np.sqrt(2 / len(self.counts)), 0.2)
+
+    @property
+    def pattern_remains(self) -> bool:
+        return bool(self.moran.p_value < 0.01 and (self._problem.weights is None or self.moran.z > 0))
+
+    def verdicts(self) -> list[Verdict]:
+        excess, n = self.mean_square - 1, len(self.counts)
+        uneven = f"the counts vary {'more' if excess > 0 else 'less'} than the model expects"
+        too_many = self.outside.mean() > 1 - LEVEL + 2.33 * np.sqrt(LEVEL * (1 - LEVEL) / n)
+        return [
+            Verdict(too_many, "the intervals hold as many counts as they should", "the intervals miss too many counts"),
+            Verdict(abs(excess) > self.leeway, "the counts vary as much as the model expects", uneven),
+            pattern_verdict(self.pattern_remains),
+        ]
+
     def sentences(self) -> list[str]:
         problem, moran, words = self._problem, self.moran, []
         if problem.weights is not None:
@@ -87,7 +112,7 @@ class Checks:
         remark = ""
         if problem.weights is not None and moran.z < 0:
             remark = " Given all their neighbours, residuals are negatively correlated by construction."
-        elif moran.p_value < 0.01:
+        elif self.pattern_remains:
             other = "another `origin`" if problem.weights is None else "other `weights`"
             remark = f" Spatial pattern remains: try more predictors, or {other}."
         words.append(f"Moran's I of the quantile residuals: {moran.statistic:.4f}, {p_clause(moran.p_value)}.{remark}")
@@ -102,8 +127,7 @@ class Checks:
         return words
 
     def _spread(self) -> str:
-        squares, innovation = np.minimum(self.pearson**2, 1e100), self._problem.options.innovation
-        spread, noise = squares.mean(), max(3 * np.sqrt(2 / len(squares)), 0.2)
+        spread, noise, innovation = self.mean_square, self.leeway, self._problem.options.innovation
         remark = ""
         if spread > 1 + noise and innovation not in ("negbin", "pig"):
             remark = (

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, get_args
@@ -14,6 +15,7 @@ from ..arrays import Array
 from ..data.design import Design
 from ..data.layer import Layer, spread
 from ..errors import check_integer, check_number, check_word, collecting, warn
+from ..findings.quality import verdicts
 from ..neighbours.weights import Weights
 from ..output.figures import draw_map, draw_moran_scatter, draw_qq, new_figure
 from ..output.summary import Summary
@@ -24,7 +26,7 @@ from ..results.scenario import Changes, ExplanatoryResult, Outcome, warn_if_chan
 from ..running import memory
 from ..running.progress import Progress, job, stage
 from ..running.tasks import Seed, generator
-from . import moments, prediction, scenario, wording
+from . import findings, moments, prediction, scenario, wording
 from .checks import LEVEL, Checks, aside
 from .dispersion import warn_if_overdispersed
 from .estimation import Estimate
@@ -51,6 +53,7 @@ class CountResult(ExplanatoryResult, PointResult):
     """
 
     _FAMILY: ClassVar[str] = "counts"
+    _MEANINGS: ClassVar[Mapping[str, str]] = wording.MEANINGS
 
     _fitted: Fitted
     _loglik: float
@@ -243,6 +246,16 @@ class CountResult(ExplanatoryResult, PointResult):
     def _estimate(self) -> Estimate:
         with aside():
             return self._found or self._problem.solve()
+
+    def _findings(self) -> list[str]:
+        fitted, checks = self._fitted, self._checks
+        return [
+            *findings.of_predictors(fitted, self.std_errors.to_numpy(), self._covariance),
+            *findings.of_variation(fitted, checks),
+            *findings.of_dependence(fitted, checks, self._dependence),
+            *verdicts(checks.verdicts()),
+            *findings.of_places(fitted, checks),
+        ]
 
     def _covariance(self) -> Array:
         return covariance(self._fitted, self._estimate)

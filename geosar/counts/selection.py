@@ -15,6 +15,7 @@ from ..data.design import Missing
 from ..data.formula import Columns, read_formula
 from ..data.layer import Layer, LayerLike
 from ..errors import InputError, warn
+from ..findings.quality import chosen
 from ..neighbours.build import WeightsLike
 from ..output.figures import BLUE, GREY, RED, label, new_figure
 from ..output.report import Reportable
@@ -48,13 +49,21 @@ class CountSelection(Reportable):
         """A row for each candidate, best first."""
         return self._table.copy()
 
+    def findings(self) -> list[str]:
+        """What was chosen, and then the findings of the best fit."""
+        options = self.best._problem.options
+        choice = f"{options.distribution.title} innovations"
+        if self.best.weights is None:
+            choice += f", and its directions of dependence are {wording.directions(options)}"
+        return [chosen(choice, "AIC", self._table["aic"].to_numpy()), *self.best.findings()]
+
     def summary(self) -> Summary:
         parents = ["order", "parameters"] if "order" in self._table else ["directions"]  # lags are too long to list
         columns = ["innovation", *([*parents, "shared", "origin"] if self.best.weights is None else []), "aic"]
         ranking = self._table[columns].head(_SHOWN).rename(index=lambda place: place + 1)
         tables = {f"The best {len(ranking)} of {len(self._table)} candidates": ranking}
         caution = "The model was chosen on these data, so its p-values are smaller than they should be."
-        return of_selection(self.best.summary(), tables, caution)
+        return of_selection(self.best.summary(), self.findings(), tables, caution)
 
     def plot(self) -> Figure:
         """The figure of the best fit, under the AIC of every candidate."""

@@ -9,6 +9,14 @@ from .options import DIRECTIONS, Options
 from .parents import Grid, Map
 from .problem import Problem
 
+_SHARE = "the chance that an event {} brings one about here; 0 is no dependence"
+MEANINGS = {
+    "vertical": _SHARE.format("in the previous cell of the same column"),
+    "horizontal": _SHARE.format("in the previous cell of the same row"),
+    "diagonal": _SHARE.format("in the previous cell on the diagonal"),
+    "alpha": _SHARE.format("at a neighbour"),
+    "dispersion": "the shape of the distribution of the new events, which sets how much they vary",
+}
 _SCALES = {
     "lindley": "; the coefficients are of log λ, and the mean falls as λ rises",
     "cmp": "; the coefficients are of log λ, and λ is not the mean",

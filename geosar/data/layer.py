@@ -17,11 +17,15 @@ from .places import Places
 
 @dataclass(frozen=True, eq=False)
 class Layer:
-    """`table` is the caller's frame. In a layer that a model file keeps, it lacks its geometry column."""
+    """`table` is the caller's frame. In a layer that a model file keeps, it lacks its geometry column.
+
+    `name` is for reports. A model file does not keep it.
+    """
 
     table: pd.DataFrame
     places: Places
     detached: bool = False
+    name: str | None = None
 
     @classmethod
     def of(cls, frame: Any) -> Layer:
@@ -38,7 +42,8 @@ class Layer:
                 "Make one with geopandas.GeoDataFrame(table, geometry=geopandas.points_from_xy(x, y))."
             ) from None
         places = Places(geometry, crs.to_wkt() if crs else None, bool(crs and crs.is_geographic))
-        return cls(pd.DataFrame(index=frame.index) if frame.ndim == 1 else frame.copy(), places)
+        table, name = pd.DataFrame(index=frame.index) if frame.ndim == 1 else frame.copy(), frame.attrs.get("name")
+        return cls(table, places, name=name if isinstance(name, str) else None)
 
     def __len__(self) -> int:
         return len(self.table)
@@ -46,6 +51,11 @@ class Layer:
     @property
     def index(self) -> pd.Index:
         return self.table.index
+
+    @property
+    def facts(self) -> dict[str, str]:
+        """What a summary says of it."""
+        return {"Layer": self.name} if self.name else {}
 
     def take(self, rows: Array) -> Layer:
         return replace(self, table=self.table.iloc[rows], places=self.places.take(rows))

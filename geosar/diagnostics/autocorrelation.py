@@ -22,6 +22,7 @@ from ..output.report import Reportable
 from ..output.summary import Summary, number, p_value
 from ..running.progress import Progress, advance, job, stage
 from ..running.tasks import Seed, generator
+from .findings import of_whole_map
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -51,17 +52,23 @@ class Autocorrelation(Reportable):
     _weights: Graph = field(repr=False)
     _variable: str = field(repr=False, default="")
     _notes: tuple[str, ...] = field(repr=False, default=())
+    _source: dict[str, str] = field(repr=False, default_factory=dict)  # the layer's facts
+
+    def findings(self) -> list[str]:
+        """The test's verdict, as a plain sentence."""
+        return [of_whole_map(self._variable, self.name, self.statistic, self.expected, self.z, self.p_value)]
 
     def summary(self) -> Summary:
         method = f"{self.permutations:,} permutations" if self.permutations else "normal approximation"
         facts = {
+            **self._source,
             "Variable": self._variable,
             "Weights": self._weights.describe(),
             self.name: f"{number(self.statistic)} (expected {number(self.expected)}, variance {number(self.variance)})",
             "z": f"{self.z:.4f}",
             "p-value": f"{p_value(self.p_value)} ({self.alternative}, {method})",
         }
-        return Summary.of("Spatial autocorrelation", facts, warnings=self._notes)
+        return Summary.of("Spatial autocorrelation", facts, warnings=self._notes, findings=self.findings())
 
     def plot(self) -> Figure:
         """The Moran scatter plot."""
@@ -222,7 +229,7 @@ def _test(
             linked = resolve(weights, layer, design.rows)
         with stage(0.3, 1, name):
             test = global_test(name, design.y, linked, alternative, permutations, seed)
-        return replace(test, _variable=design.response_name, _notes=tuple(notes))
+        return replace(test, _variable=design.response_name, _notes=tuple(notes), _source=layer.facts)
 
 
 def check_permutations(permutations: int) -> None:

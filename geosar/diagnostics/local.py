@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -23,6 +23,7 @@ from ..running import memory
 from ..running.progress import Progress, advance, job, stage
 from ..running.tasks import Seed, generator
 from .autocorrelation import Autocorrelation, check_permutations, global_test, read_variable
+from .findings import of_clusters
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -71,9 +72,15 @@ class LocalMoran(Mapped):
         """The layer with `sar_lisa`, `sar_z`, `sar_p`, `sar_q` and `sar_clust`."""
         return self._design.layer.with_fields(self._columns)
 
+    def findings(self) -> list[str]:
+        """Whether the whole map has a pattern, and the clearest clusters and outliers, by name."""
+        whole = replace(self._overall[0], _variable=self._design.response_name).findings()
+        return whole + of_clusters(self._design, self._columns["sar_clust"], self._columns["sar_z"], self._alpha)
+
     def summary(self) -> Summary:
         method = f"{self._permutations:,} permutations" if self._permutations else "normal approximation"
         facts = {
+            **self._design.layer.facts,
             "Variable": self._design.response_name,
             "Weights": self._weights.describe(),
             "Tests": f"{method}, at a false discovery rate of {self._alpha:g}",
@@ -84,7 +91,7 @@ class LocalMoran(Mapped):
         }
         counts = {name: int((self.cluster == name).sum()) for name in CLUSTERS}
         tables = {"The whole map": pd.DataFrame(overall).T, "Clusters": pd.DataFrame({"features": counts})}
-        return Summary.of("Spatial autocorrelation", facts, tables, warnings=self._notes)
+        return Summary.of("Spatial autocorrelation", facts, tables, warnings=self._notes, findings=self.findings())
 
     def plot(self) -> Figure:
         """The cluster map and the Moran scatter plot."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,27 @@ from .protocol import Estimate
 _KINDS = ("direct", "indirect", "total")
 
 
+@dataclass(frozen=True, eq=False)
+class Impacts:
+    """For each column of a design, the three kinds of impact, and their slopes in the estimates of `covariance`."""
+
+    design: Design
+    values: Array
+    slopes: Array
+    covariance: Array
+
+    def table(self) -> pd.DataFrame:
+        """With standard errors by the delta method, and without the intercept."""
+        errors = np.sqrt((self.slopes @ self.covariance * self.slopes).sum(axis=-1))
+        columns = [*_KINDS, *(f"{kind}_se" for kind in _KINDS)]
+        table = pd.DataFrame(np.hstack([self.values, errors]), index=list(self.design.names), columns=columns)
+        return table[[term != INTERCEPT for term in self.design.terms]].copy()
+
+    def totals(self) -> tuple[Array, Array]:
+        """The total impacts, and their covariance."""
+        return self.values[:, -1], self.slopes[:, -1] @ self.covariance @ self.slopes[:, -1].T
+
+
 def spill(weights: Graph, strength: float, values: Array) -> Array:
     """(I − strength·W)⁻¹·values."""
     if not strength:
@@ -24,7 +46,7 @@ def spill(weights: Graph, strength: float, values: Array) -> Array:
     return solve(identity(weights.n) - strength * weights.matrix, values, weights.places.box_centres)
 
 
-def impacts(design: Design, lagged: Sequence[int], weights: Graph, estimate: Estimate, has_lag: bool) -> pd.DataFrame:
+def impacts(design: Design, lagged: Sequence[int], weights: Graph, estimate: Estimate, has_lag: bool) -> Impacts:
     """β has the columns of the design, and then the Durbin terms of those that are `lagged`."""
     p, W, rho = len(estimate.beta), weights.matrix, float(estimate.spatial[0]) if has_lag else 0.0
     # For A = I − ρW, the mean diagonal and mean row sum of A⁻¹W, and their slopes in ρ. The diagonal's
@@ -37,20 +59,14 @@ def impacts(design: Design, lagged: Sequence[int], weights: Graph, estimate: Est
 
     durbin = {column: len(design.names) + k for k, column in enumerate(lagged)}
     size = p + has_lag
-    rows = {}
-    for i, name in enumerate(design.names):
-        if design.terms[i] == INTERCEPT:
-            continue
+    values, slopes = np.zeros((len(design.names), 2)), np.zeros((len(design.names), 2, size))
+    for i, gradient in enumerate(slopes):
         beta, theta = estimate.beta[i], estimate.beta[durbin[i]] if i in durbin else 0.0
-        gradient = np.zeros((2, size))
-        gradient[:, i] = of_beta
+        values[i], gradient[:, i] = beta * of_beta + theta * of_theta, of_beta
         if i in durbin:
             gradient[:, durbin[i]] = of_theta
         if has_lag:
             gradient[:, p] = beta * (of_theta + rho * slope) + theta * slope
-        gradient = to_kinds @ gradient
-        errors = np.sqrt(np.einsum("ki,ij,kj->k", gradient, estimate.covariance[:size, :size], gradient))
-        rows[name] = [*(to_kinds @ (beta * of_beta + theta * of_theta)), *errors]
-    columns = [*_KINDS, *(f"{kind}_se" for kind in _KINDS)]
-    table = pd.DataFrame(list(rows.values()), index=list(rows), columns=columns, dtype=float)
-    return table * np.nan if np.isnan(estimate.traces).any() else table  # a ρ outside its range has no traces
+    if np.isnan(estimate.traces).any():  # a ρ outside its range has no traces
+        values[:], slopes[:] = np.nan, np.nan
+    return Impacts(design, values @ to_kinds.T, to_kinds @ slopes, estimate.covariance[:size, :size])

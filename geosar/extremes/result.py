@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, get_args
@@ -20,7 +20,7 @@ from ..output.summary import Summary
 from ..results.result import Result, draws_table
 from ..running.progress import Progress, job, stage
 from ..running.tasks import Seed, generator
-from . import plots, wording
+from . import findings, plots, wording
 from .assess import Assessor, Method
 from .bias import corrected
 from .calibration import Calibrator
@@ -50,6 +50,10 @@ class ExtremesResult(Result):
     """
 
     _FAMILY: ClassVar[str] = "extremes"
+    _MEANINGS: ClassVar[Mapping[str, str]] = {
+        "rho": "how strongly an extreme at a site spreads to its neighbours; 0 is not at all",
+        "bias": "the tail dependence that even distant sites seem to have, which is taken off before the fit",
+    }
 
     _record: Record
     _weights: Graph
@@ -258,6 +262,14 @@ class ExtremesResult(Result):
             "parameters": len(self._graphs) if self._options.rho is None else 0,
             "rmse": float(np.sqrt(np.nanmean(np.square(self._target - self._fitted)))),
         }
+
+    def _findings(self) -> list[str]:
+        record, found = self._record, self._estimate
+        return [
+            *findings.of_levels(record, self._fields()),
+            *findings.of_dependence(record, self._weights, found, self._dependence, self._model.bound),
+            *findings.of_fit(record, found, self._target, self._fitted),
+        ]
 
     def _covariance(self) -> Array:
         return np.atleast_2d(np.cov(replicates_of(self._estimate, self._options)))

@@ -9,6 +9,7 @@ import pandas as pd
 import scipy
 
 from ..errors import count, listing
+from ..output.numbers import percent, rounded
 from ..output.summary import Summary
 
 
@@ -54,6 +55,24 @@ class Risk:
         """The return period in years; NaN where the record has no dates, and no `per_year` was given."""
         return self.return_period / (self._per_year or np.nan)
 
+    def findings(self) -> list[str]:
+        """The chance and the return period in plain sentences, and whether the record bears them out."""
+        chance = f"The event ({self._event}) has a chance of {percent(self.probability)} at any one time"
+        if not np.isnan(self.lower):
+            chance += f" ({percent(self.lower)} to {percent(self.upper)})"
+        if self.probability:
+            period = f"{rounded(self.return_years)} years" if self._per_year else f"{rounded(self.return_period)} times"
+            chance += f", which is once in {period} on average"
+        lower, upper = observed_range(self, self._level)
+        verdict = "bears that chance out" if self.events else "does not rule that chance out"
+        if not lower <= self.probability <= upper:
+            verdict = f"suggests a {'higher' if self.probability < lower else 'lower'} chance"
+        record = (
+            f"The record {verdict}: the event happened at {self.events:,} of {count(self.times, 'time')}, where "
+            f"{rounded(self.probability * self.times)} would be expected."
+        )
+        return [f"{chance}.", record] if self.times else [f"{chance}."]
+
     def summary(self) -> Summary:
         """The estimated figure and the observed one, side by side."""
         chances = [[self.probability, self.lower, self.upper], [self.empirical, *observed_range(self, self._level)]]
@@ -69,7 +88,8 @@ class Risk:
         heading = f"Chance at one time, with {100 * self._level:g}% intervals"
         remedy = 'use `method="auto"`' if self._bootstrapped else "fit with `bootstrap`"
         hints = [f"For an interval of the chance, {remedy}."] if np.isnan(self.lower) else []
-        return Summary.of("Risk of a region", facts, {heading: table.dropna(axis=1, how="all")}, hints, self._notes)
+        tables = {heading: table.dropna(axis=1, how="all")}
+        return Summary.of("Risk of a region", facts, tables, hints, self._notes, findings=self.findings())
 
     def __repr__(self) -> str:
         return str(self.summary())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -22,6 +23,7 @@ from ..results.result import Result, draws_table
 from ..running import memory
 from ..running.tasks import Seed, generator
 from . import plots, wording
+from .findings import findings
 from .posterior import NAMES, Posterior
 
 if TYPE_CHECKING:
@@ -37,6 +39,11 @@ class NetworkResult(Result):
     """
 
     _FAMILY: ClassVar[str] = "network"
+    _MEANINGS: ClassVar[Mapping[str, str]] = {
+        "lambda": "how strongly a site follows the sites that it is linked to; 0 is no dependence",
+        "strength": "lambda as a share of the largest that the weights allow",
+        "sigma2": "the typical variance of the part of a site's values that is its own",
+    }
 
     _posterior: Posterior
 
@@ -108,6 +115,9 @@ class NetworkResult(Result):
     @property
     def _layer(self) -> Layer:
         return self._posterior.record.layer
+
+    def _findings(self) -> list[str]:
+        return findings(self._posterior, self.tidy().loc["strength"], self._converged)
 
     def _covariance(self) -> Array:
         return np.cov(self._posterior.scalars.reshape(-1, len(NAMES)).T)

@@ -14,7 +14,7 @@ from .posterior import NAMES, WORST_LINKS, Posterior
 
 TITLE = "Latent network model (SAR with unknown weights)"
 
-_LEAST_CLARITY, _FEWEST_TO_TELL = 0.8, 20
+LEAST_CLARITY, _FEWEST_TO_TELL = 0.8, 20
 _MOST_LINK_R_HAT = 1.05
 _MOST_PERSISTENCE = 0.6  # a site's correlation with its own previous value
 _MOST_UNEVEN = 10.0  # the ratio of two sites' standard deviations
@@ -41,16 +41,12 @@ def strongest(posterior: Posterior) -> pd.DataFrame:
 
 def checks(posterior: Posterior) -> list[str]:
     sentences = [
-        "Estimates are posterior means and standard deviations, with 95% credible intervals. The strength is λ as a "
-        "share of the largest that W allows.",
+        "Estimates are posterior means and standard deviations, with 95% credible intervals.",
         f"If the model holds, the estimated weights should correlate about {posterior.clarity:.2f} with the true ones.",
     ]
-    observed, modelled = posterior.correlations
-    known = np.isfinite(observed)
-    if known.any():
-        miss = np.sqrt(np.mean(np.square(observed - modelled)[known]))
-        chance = np.sqrt(np.mean(np.square(1 - modelled**2)) / len(posterior.record.values))
-        remark = " The network leaves out much of what the sites share." if miss > 2 * chance else ""
+    miss, chance = _misses(posterior)
+    if np.isfinite(miss):
+        remark = " The network leaves out much of what the sites share." if misses_much(posterior) else ""
         sentences.append(
             f"The model's correlations between sites miss the observed ones by {miss:.3f} (root mean square). Chance "
             f"alone would give about {chance:.3f}.{remark}"
@@ -62,6 +58,19 @@ def checks(posterior: Posterior) -> list[str]:
             "nearness alone."
         )
     return sentences
+
+
+def misses_much(posterior: Posterior) -> bool:
+    miss, chance = _misses(posterior)
+    return miss > 2 * chance
+
+
+def _misses(posterior: Posterior) -> tuple[float, float]:
+    """The root mean square miss of the model's correlations, and what chance alone would give."""
+    observed, modelled = posterior.correlations
+    known = np.isfinite(observed)
+    miss = np.sqrt(np.mean(np.square(observed - modelled)[known])) if known.any() else np.nan
+    return float(miss), float(np.sqrt(np.mean(np.square(1 - modelled**2)) / len(posterior.record.values)))
 
 
 def distrust(diagnostics: pd.DataFrame) -> str | None:
@@ -85,7 +94,7 @@ def warn_if_unclear(posterior: Posterior) -> None:
     maps, (low, high) = len(posterior.record.values), np.quantile(posterior.scalars[..., 1], [0.025, 0.975])
     if low < 0 < high:
         evidence = "they do not show that the sites depend on each other at all"
-    elif posterior.clarity < _LEAST_CLARITY:
+    elif posterior.clarity < LEAST_CLARITY:
         evidence = f"the estimated weights should correlate only about {posterior.clarity:.2f} with the true ones"
     elif maps < _FEWEST_TO_TELL:
         evidence = "the weights rest largely on their prior"

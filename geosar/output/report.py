@@ -15,7 +15,7 @@ from ..arrays import Array
 from ..running.files import PathLike, replacing
 from ..version import __version__
 from .figures import release, to_png
-from .summary import Summary, reworded
+from .summary import Summary, reworded, with_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -33,8 +33,7 @@ footer {{ color: #777; margin-top: 1em }}
 </style>
 </head>
 <body>
-{summary}
-{figure}
+{body}
 <footer>Made with geosar {version}</footer>
 </body>
 </html>
@@ -42,7 +41,11 @@ footer {{ color: #777; margin-top: 1em }}
 
 
 class Reportable(ABC):
-    """Something with a summary and a figure, and so with a report."""
+    """Something with findings, a summary and a figure, and so with a report."""
+
+    @abstractmethod
+    def findings(self) -> list[str]:
+        """What was found, in plain sentences. They open the summary and the report."""
 
     @abstractmethod
     def summary(self) -> Summary:
@@ -79,8 +82,8 @@ def write_report(subject: Reportable, path: PathLike, reword: Callable[[str], st
     image = "<p>The figure is left out, because the Python package matplotlib is not installed.</p>"
     if find_spec("matplotlib"):
         figure = subject.plot()
-        image = f'<img alt="Figure" src="data:image/png;base64,{base64.b64encode(to_png(figure)).decode()}">'
+        image = f'<p><img alt="Figure" src="data:image/png;base64,{base64.b64encode(to_png(figure)).decode()}"></p>'
         release(figure)
     title = escape(summary.partition("\n")[0])
     with replacing(path) as file:
-        file.write(_PAGE.format(title=title, summary=summary._repr_html_(), figure=image, version=__version__).encode())
+        file.write(_PAGE.format(title=title, body=with_figure(summary, image), version=__version__).encode())

@@ -14,6 +14,7 @@ from ..diagnostics.specification import ChiSquare, multiplier_tests
 from ..errors import warn
 from ..estimation.impacts import spill
 from ..estimation.protocol import spatial_names
+from ..findings.quality import Verdict, pattern_verdict
 from ..output.summary import p_clause
 from .effects import Effects, at_each_time
 from .hausman import hausman
@@ -54,6 +55,21 @@ class Checks:
         tests |= {"Hausman": self.hausman, "Serial correlation": self.serial}
         rows = [(test.statistic, test.df, test.p_value) for test in tests.values()]
         return pd.DataFrame(rows, index=list(tests), columns=["statistic", "df", "p_value"], dtype=float)
+
+    def verdicts(self) -> list[Verdict]:
+        options, found = self._problem.options, []
+        if options.model == "ols":
+            found.append(pattern_verdict(self.multipliers["LM joint"].p_value < SIGNIFICANT))
+        if not options.has_unit_effects:
+            differ = self.multipliers["LM unit effects"].p_value < SIGNIFICANT
+            found.append(Verdict(differ, "the units need no effects of their own", "the units differ in level"))
+        if options.effects == "random" and self.hausman.df:
+            biased = self.hausman.p_value < 0.05
+            found.append(Verdict(biased, "nothing speaks against random effects", "random effects bias the estimates"))
+        if np.isfinite(self.serial.p_value):
+            lasting = self.serial.p_value < SIGNIFICANT
+            found.append(Verdict(lasting, "errors do not clearly carry over in time", "errors carry over in time"))
+        return found
 
     def sentences(self) -> list[str]:
         options, words = self._problem.options, []

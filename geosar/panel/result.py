@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, get_args
@@ -13,8 +14,10 @@ import scipy
 from ..arrays import Array
 from ..data.layer import Layer, spread
 from ..errors import check_integer, check_word, collecting
-from ..estimation.impacts import impacts
+from ..estimation.impacts import Impacts, impacts
 from ..estimation.wording import READ_THE_IMPACTS
+from ..findings.glossary import MEANINGS
+from ..findings.quality import verdicts
 from ..neighbours.weights import Weights
 from ..output.summary import Summary
 from ..results.cautions import warn_if_negative
@@ -24,8 +27,9 @@ from ..results.scenario import Changes, ExplanatoryResult, Outcome
 from ..running import memory
 from ..running.progress import Progress, job, stage
 from ..running.tasks import Seed, generator
-from . import plots, scenario, wording
+from . import findings, plots, scenario, wording
 from .checks import Checks
+from .likelihood import UNIT_VARIANCE
 from .model import Fitted
 from .prediction import Method, design_at, forecast, unit_positions
 from .units import as_rows
@@ -39,6 +43,7 @@ class PanelResult(ExplanatoryResult):
     """A spatial regression on the same units at several times, fitted by `gdf.sar.fit_panel`."""
 
     _FAMILY: ClassVar[str] = "panel"
+    _MEANINGS: ClassVar[Mapping[str, str]] = {**MEANINGS, UNIT_VARIANCE: "the variance of the units' lasting effects"}
 
     _fitted: Fitted
 
@@ -147,7 +152,7 @@ class PanelResult(ExplanatoryResult):
     def impacts(self) -> pd.DataFrame:
         """For each predictor, the average effect of a unit change at one time: on its own unit (`direct`), on all
         others (`indirect`) and in `total`, with standard errors by the delta method (`direct_se`, …)."""
-        return self._impacts.copy()
+        return self._impacts.table()
 
     def tests(self) -> pd.DataFrame:
         """The likelihood-ratio test against no spatial term; the Lagrange multiplier tests, which are of the
@@ -156,8 +161,8 @@ class PanelResult(ExplanatoryResult):
 
     def summary(self) -> Summary:
         problem, sentences, tables = self._fitted.problem, [], {}
-        if (problem.options.has_lag or problem.lagged) and len(self._impacts):
-            tables["Impacts"] = self._impacts
+        if self._spills and len(table := self.impacts()):
+            tables["Impacts"] = table
             sentences.append(READ_THE_IMPACTS)
         tables["Tests"] = self.tests().dropna().astype({"df": int})
         checks = sentences + self._checks.sentences()
@@ -181,6 +186,20 @@ class PanelResult(ExplanatoryResult):
     def _outcome(self, changes: Changes, level: float) -> Outcome:
         return scenario.outcome(self._fitted, changes, level)
 
+    def _findings(self) -> list[str]:
+        return [
+            *findings.of_predictors(self._fitted, self._impacts if self._spills else None),
+            *findings.of_variation(self._fitted),
+            *findings.of_dependence(self._fitted, self._dependence),
+            *verdicts(self._checks.verdicts()),
+            *findings.of_places(self._fitted),
+        ]
+
+    @property
+    def _spills(self) -> bool:
+        """Whether a predictor acts on other units than its own."""
+        return bool(self._fitted.problem.options.has_lag or self._fitted.problem.lagged)
+
     def _covariance(self) -> Array:
         return self._fitted.estimate.covariance
 
@@ -189,7 +208,7 @@ class PanelResult(ExplanatoryResult):
         return Checks(self._fitted)
 
     @cached_property
-    def _impacts(self) -> pd.DataFrame:
+    def _impacts(self) -> Impacts:
         problem, estimate = self._fitted.problem, self._fitted.estimate
         return impacts(problem.design, problem.lagged, problem.weights[0], estimate, problem.options.has_lag)
 

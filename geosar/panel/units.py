@@ -105,7 +105,7 @@ def _with_table(layer: Layer, ids: pd.Index, rows: Layer, unit: Hashable) -> Uni
     lent = _attributes(layer).loc[:, lambda frame: [not has_key(rows, name) for name in frame.columns]]
     lent = lent.reset_index(drop=True).reindex(of_row)
     table = pd.concat([table.reset_index(drop=True), lent.reset_index(drop=True)], axis=1).set_axis(table.index)
-    return Units(layer, ids, Layer(table, placed(layer.places, of_row), detached=True), of_row, joined=True)
+    return Units(layer, ids, Layer(table, placed(layer.places, of_row), True, layer.name), of_row, joined=True)
 
 
 def _attributes(layer: Layer) -> pd.DataFrame:

@@ -16,11 +16,13 @@ from ..diagnostics.specification import (
     variance_inflation,
 )
 from ..errors import listing
+from ..findings.quality import Verdict, pattern_verdict
 from ..output.summary import p_clause
 from .identification import Identification
 from .model import Fitted
 from .moran import ResidualTest, residual_moran, residual_test
 
+_CLEAR = 0.01  # the p-value below which a check fails
 _HIGH_INFLATION = 10
 _SMALL = 150  # features, below which maximum likelihood's intervals are noticeably narrow
 
@@ -76,6 +78,32 @@ class Checks:
         rows |= self.identification.rows() if self.identification else {}
         return pd.DataFrame(list(rows.values()), index=list(rows), columns=["statistic", "df", "p_value"], dtype=float)
 
+    @property
+    def pattern_remains(self) -> bool:
+        return bool(self.moran_test.p_value < _CLEAR and self.moran_test.z > 0)
+
+    @property
+    def uneven(self) -> bool:
+        return bool(self.heteroskedasticity.p_value < _CLEAR)
+
+    @property
+    def heavy_tails(self) -> bool:
+        excess, score = excess_kurtosis(self.residuals)
+        return bool(excess > 0.5 and score > 3)
+
+    def verdicts(self) -> list[Verdict]:
+        found = [pattern_verdict(self.pattern_remains)] if np.isfinite(self.moran_test.p_value) else []
+        if self.heteroskedasticity.df:
+            found.append(Verdict(self.uneven, "the residuals' spread is even", "the residuals' spread is uneven"))
+        if self._problem.options.errors == "normal" and not self.identification:
+            found.append(Verdict(self.heavy_tails, "the tails are not heavy", "the residuals have heavy tails"))
+        return found + self.collinearity_verdict() + (self.identification.verdicts() if self.identification else [])
+
+    def collinearity_verdict(self) -> list[Verdict]:
+        inflated = bool((self.inflation > _HIGH_INFLATION).any())
+        verdict = Verdict(inflated, "the predictors can be told apart", "some predictors are hard to tell apart")
+        return [verdict] if len(self.inflation) > 1 else []
+
     def sentences(self) -> list[str]:
         options, moran, spread = self._problem.options, self.moran_test, self.heteroskedasticity
         words, by_moments = self.identification.sentences() if self.identification else [], bool(self.identification)
@@ -86,7 +114,7 @@ class Checks:
             ratio = self.ratio
             words.append(f"Likelihood ratio against {null}: LR = {ratio.statistic:.4f}, {p_clause(ratio.p_value)}.")
         remark = ""
-        if moran.p_value < 0.01 and moran.z > 0:
+        if self.pattern_remains:
             remedy = '`model="sar"`' if by_moments else '`model="auto"`'
             remedy = remedy if options.model == "ols" else "other weights or more predictors"
             remark = f" Spatial pattern remains: try {remedy}."
@@ -94,13 +122,13 @@ class Checks:
             remark += " A CAR's residuals are negatively correlated by construction, which the test allows for."
         words.append(f"Moran's I of the residuals: {self.moran:.4f}, {p_clause(moran.p_value)}.{remark}")
         if spread.df:
-            uneven = spread.p_value < 0.01 and options.variance != "local" and not (options.robust or by_moments)
+            uneven = self.uneven and options.variance != "local" and not (options.robust or by_moments)
             remark = ' The variance changes with the predictors: try `variance="local"`.' if uneven else ""
             words.append(
                 f"Breusch–Pagan test of equal variances: {spread.statistic:.4f}, {p_clause(spread.p_value)}.{remark}"
             )
-        excess, score = excess_kurtosis(self.residuals)
-        if options.errors == "normal" and excess > 0.5 and score > 3 and not by_moments:
+        if options.errors == "normal" and self.heavy_tails and not by_moments:
+            excess = excess_kurtosis(self.residuals)[0]
             remedy = '`model="sar"` with `errors="t"`' if options.kind.conditional else '`errors="t"`'
             words.append(
                 f"The residuals have heavy tails (excess kurtosis {excess:.1f}), so wide prediction intervals will "

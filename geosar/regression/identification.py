@@ -9,6 +9,7 @@ import scipy
 
 from ..diagnostics.specification import ChiSquare
 from ..errors import warn
+from ..findings.quality import Verdict
 from ..output.summary import p_clause
 from .estimators.two_stage import System
 from .instruments import is_endogenous
@@ -55,6 +56,12 @@ class Identification:
     def rows(self) -> dict[str, Row]:
         rows, test = {f"Weak instruments ({name})": row for name, row in self.strengths.items()}, self.agreement
         return rows | ({"Over-identification": (test.statistic, test.df, test.p_value)} if test.df else {})
+
+    def verdicts(self) -> list[Verdict]:
+        weak, test = any(ratio < _WEAK for ratio, _, _ in self.strengths.values()), self.agreement
+        found = [Verdict(weak, "the instruments are strong", "some instruments are weak")] if self.strengths else []
+        agreement = Verdict(test.p_value < 0.05, "the instruments agree", "the instruments disagree")
+        return [*found, agreement] if test.df else found
 
     def sentences(self) -> list[str]:
         words, test = [], self.agreement

@@ -13,8 +13,9 @@ from ..arrays import Array
 from ..data.design import Design
 from ..data.layer import Layer, spread
 from ..errors import InputError, check_integer, check_word, collecting
-from ..estimation.impacts import impacts
+from ..estimation.impacts import Impacts, impacts
 from ..estimation.wording import READ_THE_IMPACTS
+from ..findings.quality import verdicts
 from ..gmrf.forms import Autoregression
 from ..neighbours.attachment import warn_if_far
 from ..neighbours.weights import Weights
@@ -28,7 +29,7 @@ from ..results.scenario import Changes, ExplanatoryResult, Outcome, warn_if_chan
 from ..running import memory
 from ..running.progress import Progress, job, stage
 from ..running.tasks import Seed, generator
-from . import scenario, wording
+from . import findings, scenario, wording
 from .checks import Checks
 from .forecast import warn_if_unbounded
 from .model import Fitted
@@ -175,7 +176,7 @@ class RegressionResult(ExplanatoryResult, PointResult):
     def impacts(self) -> pd.DataFrame:
         """For each predictor, the average effect of a unit change: on its own place (`direct`), on all
         others (`indirect`) and in `total`, with standard errors by the delta method (`direct_se`, …)."""
-        return self._impacts.copy()
+        return self._impacts.table()
 
     def tests(self) -> pd.DataFrame:
         """The likelihood-ratio test against OLS; the Lagrange multiplier tests, which are of the
@@ -198,8 +199,8 @@ class RegressionResult(ExplanatoryResult, PointResult):
     def summary(self) -> Summary:
         problem = self._fitted.problem
         sentences, tables = [self._reason] if self._reason else [], {}
-        if self._spills and len(self._impacts):
-            tables["Impacts"] = self._impacts
+        if self._spills and len(table := self.impacts()):
+            tables["Impacts"] = table
             sentences.append(READ_THE_IMPACTS)
         if self._reason or (self.model == "ols" and self._checks.multipliers):
             tests = self.tests()
@@ -237,6 +238,18 @@ class RegressionResult(ExplanatoryResult, PointResult):
         """Whether a predictor acts on other places than its own."""
         return bool(self._fitted.problem.options.has_lag or self._fitted.problem.lagged)
 
+    def _findings(self) -> list[str]:
+        return [
+            *findings.of_predictors(self._fitted, self._impacts if self._spills else None),
+            *findings.of_variation(self._fitted),
+            *self._dependence_found(),
+            *verdicts(self._checks.verdicts()),
+            *findings.of_places(self._fitted),
+        ]
+
+    def _dependence_found(self) -> list[str]:
+        return findings.of_dependence(self._fitted, self._dependence)
+
     def _covariance(self) -> Array:
         return covariance(self._fitted)
 
@@ -248,7 +261,7 @@ class RegressionResult(ExplanatoryResult, PointResult):
         return Checks(self._fitted, self._null_loglik)
 
     @cached_property
-    def _impacts(self) -> pd.DataFrame:
+    def _impacts(self) -> Impacts:
         problem = self._fitted.whole.problem
         return impacts(
             problem.design, problem.lagged, problem.weights[0], self._fitted.estimate, problem.options.has_lag

@@ -12,7 +12,8 @@ import pandas as pd
 from ..data.design import Design, Missing
 from ..data.formula import Columns, Formula, read_formula
 from ..data.layer import Layer, LayerLike
-from ..errors import InputError, check_number, check_word, collecting, warn
+from ..errors import InputError, check_number, check_word, collecting, listing, warn
+from ..findings.quality import chosen
 from ..neighbours.build import WeightsLike, resolve
 from ..neighbours.rule import Rule
 from ..output.figures import SERIES, label, legend, new_figure
@@ -53,12 +54,21 @@ class Selection(Reportable):
         """For each set of weights, the power chosen and the term dropped at each step."""
         return self._steps.copy()
 
+    def findings(self) -> list[str]:
+        """What was chosen, and then the findings of the best fit."""
+        best = self._table.iloc[0]
+        dropped = self._steps.loc[self._steps["weights"] == best["weights"], "dropped"]
+        choice = f"{best['errors']} errors and the weights {best['weights']}"
+        left_out = [str(term) for term in dropped if isinstance(term, str) and term]
+        terms = f"It leaves out {listing(left_out, 8)}." if left_out else "It keeps every term."
+        return [f"{chosen(choice, 'BIC', self._table['bic'].to_numpy())} {terms}", *self.best.findings()]
+
     def summary(self) -> Summary:
         ranking = self._table.set_index("weights")[["errors", "boxcox", "bic"]]
         steps = self._steps[self._steps["weights"] == ranking.index[0]].set_index("step").drop(columns="weights")
         tables = {"Candidates": ranking, "Steps on the best weights": steps}
         caution = "The terms were chosen on these data, so their p-values are smaller than they should be."
-        return of_selection(self.best.summary(), tables, caution)
+        return of_selection(self.best.summary(), self.findings(), tables, caution)
 
     def plot(self) -> Figure:
         """The BIC of each candidate, above the best."""

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,10 @@ import pandas as pd
 from ..data.design import Design
 from ..data.layer import Layer
 from ..diagnostics.autocorrelation import global_test
+from ..findings.glossary import MEANINGS
+from ..findings.quality import Verdict
 from ..output.figures import draw_map, draw_qq, new_figure
+from ..output.numbers import rounded
 from ..output.summary import Summary, number, p_clause
 from ..surface.variogram import draw_variogram
 from . import wording
@@ -40,6 +44,14 @@ class _SurfaceChecks(Checks):
     def moran(self) -> float:
         return global_test("Moran's I", self._fitted.innovations, self._problem.weights[0]).statistic
 
+    def verdicts(self) -> list[Verdict]:
+        """A surface's intervals follow the local roughness, and assume neither an even spread nor light tails."""
+        y, (lower, upper) = self._problem.design.y, self._fitted.left_out.interval(0.95)
+        held = np.mean((y >= lower) & (y <= upper))
+        words = f"with each place left out, the 95% intervals hold {held:.0%} of the values"
+        short = held < 0.95 - max(2.33 * np.sqrt(0.95 * 0.05 / len(y)), 0.01)
+        return [Verdict(bool(short), words, words), *self.collinearity_verdict()]
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SurfaceResult(RegressionResult):
@@ -47,6 +59,15 @@ class SurfaceResult(RegressionResult):
 
     In `to_frame()`, `sar_fit` is the prediction of each place from all the others. `sigma2` is the partial sill.
     """
+
+    _MEANINGS: ClassVar[Mapping[str, str]] = {
+        **MEANINGS,
+        "range": "the scale of the distance over which places are alike, in the map's unit",
+        "sigma2": "the variance of the surface around the trend (the partial sill)",
+        "smoothness": "the Matérn smoothness; 0.5 is a rough surface, and 2.5 a smooth one",
+        "anisotropy": "how many times longer the range is along its main direction than across it",
+        "angle": "that main direction, in degrees",
+    }
 
     _fitted: FittedSurface
 
@@ -82,14 +103,24 @@ class SurfaceResult(RegressionResult):
         draw_qq(qq, fitted.residuals / fitted.left_out.scale, distribution.quantile, distribution.name)
         return figure
 
+    def _dependence_found(self) -> list[str]:
+        if not self.sigma2:
+            return ["The data show no spatial dependence beyond the predictors."]
+        covariance, unit = self._fitted.surface.covariance, self._layer.places.unit
+        share, length = (covariance.sill + covariance.sill_2) / covariance.variance, self.spatial["range"]
+        return [
+            f"Around the trend, {share:.0%} of the variation is shared by nearby places, and {1 - share:.0%} is noise. "
+            f"Their likeness fades with distance, with a range of {rounded(length)} {unit}."
+        ]
+
     def _describe_covariance(self) -> str:
         others, unit = self._fitted.estimate.others, self._layer.places.unit
         if not others["sigma2"]:
             return "none: independent noise alone"
         shape = _SHAPES.get(others["smoothness"], f"Matérn of smoothness {others['smoothness']:g}")
-        words = [f"{shape} with a range of {_rounded(others['range'])} {unit}"]
+        words = [f"{shape} with a range of {rounded(others['range'])} {unit}"]
         if "range_2" in others:
-            words.append(f"a second scale (Matérn 3/2) of {_rounded(others['range_2'])} {unit}")
+            words.append(f"a second scale (Matérn 3/2) of {rounded(others['range_2'])} {unit}")
         if "angle" in others:
             words.append(f"{others['anisotropy']:.2g} times longer towards {others['angle']:.0f}° than across")
         return "; ".join([*words, "a nugget" if others["nugget"] else "no nugget"])
@@ -107,10 +138,6 @@ class SurfaceResult(RegressionResult):
         return list(
             dict.fromkeys(name for factor in self._fitted.problem.design.formula.factors for name in factor.columns)
         )
-
-
-def _rounded(length: float) -> str:
-    return f"{float(format(length, '.3g')):,.15g}"
 
 
 def regression_result(**fields: Any) -> RegressionResult:

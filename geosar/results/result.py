@@ -15,6 +15,7 @@ from ..arrays import Array
 from ..data.design import Design
 from ..data.layer import Layer, spread
 from ..errors import InputError, warn
+from ..findings.glossary import MEANINGS, glossary
 from ..output.report import Mapped
 from ..output.summary import Summary, number
 from ..running.files import PathOrFile
@@ -77,6 +78,7 @@ class Result(Mapped):
     """An immutable fitted model: what the results of every family have in common."""
 
     _FAMILY: ClassVar[str]
+    _MEANINGS: ClassVar[Mapping[str, str]] = MEANINGS  # of the parameters that are no coefficients
 
     _parameters: tuple[Parameter, ...]
     _notes: tuple[str, ...]
@@ -101,6 +103,15 @@ class Result(Mapped):
     @abstractmethod
     def nobs(self) -> int:
         """The number of observations that the fit used."""
+
+    def findings(self) -> list[str]:
+        """What the model found, in plain sentences, with which the summary and the report open.
+
+        They give each effect in the data's own units, how much is explained, how strong the dependence is, a verdict
+        on each check, and the places that stand out. Places are named from a column such as `NAME`, or else by label.
+        """
+        doubt = [] if self._converged else ["The fit did not converge, so do not rely on what follows."]
+        return doubt + self._findings()
 
     def tidy(self) -> pd.DataFrame:
         """Every parameter, with its standard error, test and 95% interval."""
@@ -149,6 +160,15 @@ class Result(Mapped):
         return np.where(np.eye(len(variances), dtype=bool), variances, np.nan)
 
     @abstractmethod
+    def _findings(self) -> list[str]:
+        """From the family's `findings.py`."""
+
+    @property
+    def _dependence(self) -> pd.DataFrame:
+        """The rows of `tidy()` for the dependence parameters."""
+        return self.tidy()[[p.role == "spatial" for p in self._parameters]]
+
+    @abstractmethod
     def _figures(self) -> dict[str, Any]:
         """This model's columns of `glance()`: at least `model` and `response`."""
 
@@ -173,9 +193,11 @@ class Result(Mapped):
         ]
         if "rmse" in figures:
             parts.append(f"RMSE {number(figures['rmse'])}")
-        facts = {**facts, **({"Fit": ", ".join(parts)} if parts else {})}
+        facts = {**self._layer.facts, **facts, **({"Fit": ", ".join(parts)} if parts else {})}
         tables = {"Estimates": self.tidy().dropna(axis=1, how="all"), **(tables or {})}
-        return Summary.of(title, facts, tables, checks, self._notes)
+        others = [p.name for p in self._parameters if p.role != "coefficient"]
+        meanings = glossary(self.params.index, others, self._MEANINGS)
+        return Summary.of(title, facts, tables, checks, self._notes, findings=self.findings(), meanings=meanings)
 
     def _series(self, role: Role, column: str) -> pd.Series:
         values = {p.name: getattr(p, column) for p in self._parameters if p.role == role}

@@ -11,10 +11,12 @@ import pandas as pd
 from ..arrays import Array
 from ..data.design import Design
 from ..data.layer import spread
+from ..findings.quality import Verdict, verdicts
 from ..output.figures import BLUE, GREY, LIGHT, RED, draw_dots, label, legend, new_figure
 from ..output.report import Mapped
 from ..output.summary import Summary, number, p_clause
 from ..results.result import rows_used
+from . import findings
 from .scores import coverage_test, interval_score
 
 if TYPE_CHECKING:
@@ -83,9 +85,19 @@ class CrossValidation(Mapped):
         fields = {name: spread(values, design.rows, len(design.layer)) for name, values in numbers.items()}
         return {"sar_fold": folds.to_numpy(), **fields}
 
+    def findings(self) -> list[str]:
+        """How far the predictions miss, where they miss most, and whether each level's intervals hold."""
+        coverage, checks = self.coverage, []
+        for (level, row), broken in zip(coverage.iterrows(), self._broken(coverage)):
+            words = f"the {100 * level:g}% intervals hold {row.observed:.1%} of the values"
+            fault = "narrow" if row.observed < level else "wide"
+            checks.append(Verdict(broken, words, f"{words}, and are too {fault}"))
+        return findings.of_predictions(self._design, self._prediction) + verdicts(checks)
+
     def summary(self) -> Summary:
         coverage = self.coverage
         facts = {
+            **self._design.layer.facts,
             **self._facts,
             "Rows": rows_used(len(self._prediction), len(self._design.layer)),
             "Held-out error": f"RMSE {number(self.rmse)}, MAE {number(self.mae)}",
@@ -93,16 +105,14 @@ class CrossValidation(Mapped):
             "penalty for each miss. Lower is better.",
         }
         coverage["score"] = [self._score(level) for level in coverage.index]
-        # An interval of whole numbers holds its ends, and so at least as many values as it promises.
-        whole = all((np.round(ends) == ends).all() for ends in self._intervals.values())
-        broken = (coverage["p_value"] < 0.01) & ((coverage["observed"] < coverage.index) | (not whole))
         checks = [
             f"The {100 * level:g}% intervals are too {'narrow' if row.observed < level else 'wide'}: they hold "
             f"{row.observed:.1%} of the values ({p_clause(row.p_value)})."
-            for level, row in coverage[broken].iterrows()
+            for level, row in coverage[self._broken(coverage)].iterrows()
         ]
-        checks = checks or [f"The intervals hold {'at least' if whole else 'about'} as many values as they promise."]
-        return Summary.of("Cross-validation", facts, {"Coverage": coverage}, checks, self._notes)
+        sound = [f"The intervals hold {'at least ' if self._whole else ''}about as many values as they promise."]
+        tables = {"Coverage": coverage}
+        return Summary.of("Cross-validation", facts, tables, checks or sound, self._notes, findings=self.findings())
 
     def plot(self) -> Figure:
         """Observed against predicted, with the intervals; and how often the intervals miss."""
@@ -118,6 +128,14 @@ class CrossValidation(Mapped):
     @property
     def _usual_level(self) -> float:
         return min(self._intervals, key=lambda level: abs(level - 0.95))
+
+    @property
+    def _whole(self) -> bool:
+        """An interval of whole numbers holds its ends, and so at least as many values as it promises."""
+        return all((np.round(ends) == ends).all() for ends in self._intervals.values())
+
+    def _broken(self, coverage: pd.DataFrame) -> pd.Series:
+        return (coverage["p_value"] < 0.01) & ((coverage["observed"] < coverage.index) | (not self._whole))
 
     def _score(self, level: float) -> float:
         return interval_score(self._design.y, *self._intervals[level], level)
