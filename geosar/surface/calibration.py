@@ -55,7 +55,7 @@ class Calibration:
             loglik = (t_log_density(errors / scale, trial.df) - np.log(scale / np.sqrt(variance))).sum()
             return -(loglik - np.square((point - (3, 0, 0)) / (1.5, 0.25, 0.25)).sum() / 2) / len(errors)
 
-        bounds = [(0, 8), (lightest, 1 / 2.5), (-3, 3)]
+        bounds = [(-2, 8), (lightest, 1 / 2.5), (-3, 3)]
         best = of(scipy.optimize.minimize(depth, [2, max(0.1, lightest), 0], method="L-BFGS-B", bounds=bounds).x)
         return replace(best, optimism=1 + (estimated + len(bounds)) / max(free, 3))
 
@@ -63,7 +63,9 @@ class Calibration:
         """Of the t distribution, at places with the model's `variance`."""
         local = self.factor * (self.prior + squares) / (self.prior + weights)
         relevance = np.sqrt(np.minimum(self.typical / variance, 1))
-        return np.sqrt(variance * local**relevance * self.optimism * (self.df - 2) / self.df)
+        # Close to a fitted place the variance is nearly all nugget, which few places cannot tell from zero.
+        allowance = (self.optimism - 1) * np.maximum(variance, self.typical / 2)
+        return np.sqrt((variance + allowance) * local**relevance * (self.df - 2) / self.df)
 
 
 @dataclass(frozen=True, eq=False)

@@ -72,10 +72,12 @@ def test_intervals_follow_the_local_roughness():
         east = layer.geometry.x > 5.05e5
         return layer.assign(y=layer["y"] + east * np.random.default_rng(seed + 9).normal(0, 1, n), east=east)
 
-    found = rough_in_the_east(400, 0).sar.fit("y ~ x", model="surface").predict(rough_in_the_east(1500, 1))
+    fit, new = rough_in_the_east(400, 0).sar.fit("y ~ x", model="surface"), rough_in_the_east(1500, 1)
+    found = fit.predict(new)
     west, east = found[~found["east"]], found[found["east"]]
     assert east["sar_se"].median() > 2 * west["sar_se"].median()
-    assert min(held(east), held(west)) > 0.92
+    assert held(east) > 0.9 > 0.88 > held(fit.predict(new[new["east"]], method="conditional"))
+    assert held(west) > 0.95
 
 
 def test_draws_and_the_likelihood_have_the_fitted_covariance():
