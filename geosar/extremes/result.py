@@ -17,7 +17,8 @@ from ..neighbours.graph import Graph
 from ..neighbours.weights import Weights
 from ..observations.record import Record
 from ..output.summary import Summary
-from ..results.result import Result, draws_table
+from ..results.mapping import PointResult
+from ..results.result import draws_table
 from ..running.progress import Progress, job, stage
 from ..running.tasks import Seed, generator
 from . import findings, plots, wording
@@ -41,7 +42,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ExtremesResult(Result):
+class ExtremesResult(PointResult):
     """An extreme SAR model, fitted by `gdf.sar.fit_extremes`.
 
     `to_frame()` gives each site the levels that it exceeds once in 100, 1,000 and 10,000 times (`sar_rl100`,

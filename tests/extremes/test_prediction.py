@@ -81,6 +81,14 @@ def test_units_and_order_do_not_matter_and_a_file_predicts_alike(gauges, fit, tm
     assert_allclose(found.sar_se * 1e6, expected.sar_se, rtol=1e-2)
 
 
+def test_a_raster_has_the_levels_of_its_cells_centres(fit):
+    options = {"return_years": 10, "threshold": 60}
+    raster = fit.predict_raster(cell_size=5e4, bounds=(0, 0, 1e5, 1e5), **options)
+    expected = fit.predict(frame(shapely.points([2.5e4, 7.5e4] * 2, [7.5e4, 7.5e4, 2.5e4, 2.5e4])), **options)
+    for band in ("pred", "se", "lower", "upper", "exceed"):
+        assert_allclose(raster.bands[band].ravel(), expected[f"sar_{band}"], rtol=1e-5, atol=1e-7)
+
+
 def test_awkward_places(fit):
     new = frame([shapely.Point(5e4, 5e4), None, shapely.Point(9e5, 9e5)])
     with pytest.warns(GeosarWarning) as caught:

@@ -166,6 +166,8 @@ def test_fit_then_risk(gis, inputs):
 
 
 def test_return_levels_where_there_is_no_gauge(gis, cells, rain):
+    from osgeo import gdal
+
     fit, new = cells.sar.fit_extremes(rain, id="name"), frame(shapely.points([1200, 4100], [-900, -3300])).to_crs(4326)
     fit.save(gis.path("m.geosar"))
     asked = {"MODEL": gis.path("m.geosar"), "INPUT": new}
@@ -174,6 +176,9 @@ def test_return_levels_where_there_is_no_gauge(gis, cells, rain):
         table = gis.run("predict", **asked, **dialog).table()
         assert_allclose(table[expected.columns].astype(float), expected.astype(float), rtol=1e-6)
     assert "“Return period in years” or" in gis.refusal("predict", RETURN_YEARS=25, RETURN_PERIOD=500, **asked)
+    run = gis.run("predict", MODEL=asked["MODEL"], RETURN_YEARS=25, CELL_SIZE=1500, RASTER=gis.path("levels.tif"))
+    bands = fit.predict_raster(cell_size=1500, return_years=25).bands
+    assert_allclose(gdal.Open(run["RASTER"]).ReadAsArray(), list(bands.values()), rtol=1e-4)
 
 
 def test_refusals_name_the_dialogs_fields(gis, inputs, cells, rain, columbus):
