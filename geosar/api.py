@@ -131,6 +131,8 @@ def cross_validate(
             "Model": models,
             "Method": f"{len(labels)} {kind}, {method} prediction",
         }
+        if fit_options.get("boxcox", "auto" if select else None) not in (None, 1):
+            facts["Predictions"] = "medians and not means, wherever the response was transformed"
         return CrossValidation(design, labels[fold], prediction, intervals, facts, tuple(notes))
 
 

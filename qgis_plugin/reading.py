@@ -22,6 +22,7 @@ from qgis.core import (
 from geosar.data.layer import Layer
 from geosar.data.places import Places
 from geosar.errors import InputError, suggestion
+from geosar.findings.places import may_hold_names
 from geosar.running.progress import advance
 
 
@@ -37,9 +38,9 @@ class Input:
 def read(
     source: Any, names: Iterable[str], context: Any, like: Places | None = None, *, with_ids: bool = False
 ) -> Input:
-    """The fields named, with feature ids as the index. `like` asks for the geometry in that CRS.
+    """The fields named, and any that may name the places, with feature ids as the index.
 
-    `with_ids` adds the fields that may hold the ids of a weights file.
+    `like` asks for the geometry in that CRS. `with_ids` adds the fields that may hold the ids of a weights file.
     """
     features, total = [], max(source.featureCount(), 1)
     # geosar copes with invalid geometry, where Processing would stop or skip the feature.
@@ -51,14 +52,15 @@ def read(
             advance(0.6 * len(features) / total)
     known, columns = source.fields().names(), {}
     ids = [name for i, name in enumerate(known) if with_ids and _could_be_ids([f.attribute(i) for f in features[:50]])]
-    for name in dict.fromkeys([*names, *ids]):
+    for name in dict.fromkeys([*names, *ids, *may_hold_names(known)]):
         if name not in known:
             raise InputError(f"The layer {source.sourceName()!r} has no field {name!r}.{suggestion(name, known)}")
         position = known.index(name)
         columns[name] = to_column([feature.attribute(position) for feature in features])
         advance()
     table = pd.DataFrame(columns, index=[feature.id() for feature in features])
-    return Input(source, features, Layer(table, _places(features, source.sourceCrs(), context, like)))
+    places = _places(features, source.sourceCrs(), context, like)
+    return Input(source, features, Layer(table, places, name=source.sourceName() or None))
 
 
 def _could_be_ids(values: list[Any]) -> bool:

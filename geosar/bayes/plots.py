@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..arrays import Array
-from ..output.figures import BLUE, RED, SERIES, draw_map, label, legend, new_figure
+from ..output.figures import BLUE, RED, SERIES, draw_map, draw_ratios, label, legend, new_figure
 from .posterior import Posterior
 
 if TYPE_CHECKING:
@@ -23,15 +23,15 @@ def overview(posterior: Posterior, fields: dict[str, Array], r_hats: Array) -> F
     problem, p = posterior.problem, posterior.problem.X.shape[1]
     others = list(range(p, len(r_hats)))
     shown = sorted(np.argsort(-r_hats[:p], kind="stable")[: max(_MOST_IN_OVERVIEW - len(others), 1)].tolist()) + others
-    figure = new_figure(10, 3.6 + 1.5 * len(shown))
-    (left, right), *rows = figure.subplots(1 + len(shown), 2, height_ratios=[2.6] + [1] * len(shown))
+    figure = new_figure(10, 4.6 + 1.4 * len(shown))
+    (left, right), *rows = figure.subplots(1 + len(shown), 2, height_ratios=[4.0] + [1] * len(shown))
     places = problem.design.layer.places
     if problem.options.gaussian:
         draw_map(left, places, fields["sar_fit"], f"Fitted {problem.design.response_name}")
         name, title = ("sar_effect", "Spatial effect") if problem.options.spatial else ("sar_resid", "Residuals")
         draw_map(right, places, fields[name], title, centre=0)
     else:
-        draw_map(left, places, fields["sar_rr"], "Relative risk")
+        draw_ratios(left, places, fields["sar_rr"], f"Relative risk of {problem.design.response_name}")
         draw_map(right, places, fields["sar_exceed"], "Probability that it is above 1", centre=0.5, limits=(0, 1))
     for i, (trace, density) in zip(shown, rows):
         draw_trace(trace, posterior, i)

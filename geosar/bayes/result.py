@@ -19,7 +19,8 @@ from ..errors import GeosarError, InputError, check_integer, check_number, check
 from ..findings.glossary import MEANINGS
 from ..findings.quality import chains_verdict, pattern_verdict, verdicts
 from ..neighbours.weights import Weights
-from ..output.summary import Summary, p_clause
+from ..output.numbers import p_clause
+from ..output.summary import Summary
 from ..results.cautions import warn_if_crowded, warn_if_negative
 from ..results.mapping import PointResult
 from ..results.predictions import check_question, no_predictions, predicted_fields
@@ -180,7 +181,7 @@ class BayesResult(ExplanatoryResult, PointResult):
             return layer.with_fields(predicted_fields(design, figures, forecast.attachment.far))
 
     def simulate(self, n: int = 1, *, seed: Seed = None) -> pd.DataFrame:
-        """Draw responses from the posterior predictive law.
+        """Draw responses from the posterior predictive distribution.
 
         They keep the posterior's spatial effect, except in a Gaussian model with no nugget, which draws a new one.
 
@@ -198,7 +199,7 @@ class BayesResult(ExplanatoryResult, PointResult):
         checks = wording.checks(posterior, self._criteria, table)
         if self.model == "ols" and (moran := self._moran):
             remark = " Spatial pattern remains: try a spatial `model`." if moran.p_value < 0.01 else ""
-            checks.append(f"Moran's I of the residuals: {moran.statistic:.4f}, {p_clause(moran.p_value)}.{remark}")
+            checks.append(f"Moran's I of the residuals: {moran.statistic:.3f}, {p_clause(moran.p_value)}.{remark}")
         chains = {
             "R-hat": table["r_hat"].map("{:.3f}".format),
             "effective draws": table["ess_bulk"].round().astype(int),

@@ -12,7 +12,7 @@ from ..diagnostics.autocorrelation import Autocorrelation, global_test
 from ..diagnostics.specification import ChiSquare
 from ..findings.quality import Verdict, pattern_verdict
 from ..neighbours.graph import Graph
-from ..output.summary import p_clause
+from ..output.numbers import p_clause
 from ..running.progress import stage
 from .model import Fitted
 from .moments import is_stationary, stationary
@@ -101,7 +101,7 @@ class Checks:
             )
         if np.isfinite(self.ratio.statistic):
             words.append(
-                f"Likelihood ratio against no spatial dependence: LR = {self.ratio.statistic:.4f}, "
+                f"Likelihood ratio against no spatial dependence: LR = {self.ratio.statistic:.2f}, "
                 f"{p_clause(self.ratio.p_value)} (on the safe side, since no α can be negative)."
             )
         words.append(
@@ -115,7 +115,7 @@ class Checks:
         elif self.pattern_remains:
             other = "another `origin`" if problem.weights is None else "other `weights`"
             remark = f" Spatial pattern remains: try more predictors, or {other}."
-        words.append(f"Moran's I of the quantile residuals: {moran.statistic:.4f}, {p_clause(moran.p_value)}.{remark}")
+        words.append(f"Moran's I of the quantile residuals: {moran.statistic:.3f}, {p_clause(moran.p_value)}.{remark}")
         if is_stationary(self._fitted) and self._fitted.thinning.sum() < 0.9999 * problem.limit:
             mean, variance, dispersion = stationary(self._fitted)
             own_mean, own_variance = problem.counts.mean(), problem.counts.var(ddof=1)

@@ -60,7 +60,7 @@ def warn_of_troubles(fitted: Fitted, estimate: Estimate) -> None:
     if distribution.bounds is not None and estimate.at_bound[estimate.owner == 1][0]:
         meaning = distribution.at_bounds[int(fitted.shape > np.mean(distribution.bounds))]
         warn(
-            f"The estimate of dispersion, {fitted.dispersion:.6g}, is at its bound, and has no standard error. "
+            f"The estimate of dispersion, {fitted.dispersion:.4g}, is at its bound, and has no standard error. "
             + meaning
         )
     if estimate.endless.any():

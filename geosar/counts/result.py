@@ -65,7 +65,7 @@ class CountResult(ExplanatoryResult, PointResult):
 
     @property
     def innovation(self) -> str:
-        """The law of the innovations: "poisson", "negbin", "lindley", "cmp" or "pig"."""
+        """The distribution of the innovations: "poisson", "negbin", "lindley", "cmp" or "pig"."""
         return self._problem.options.innovation
 
     @property
@@ -80,7 +80,7 @@ class CountResult(ExplanatoryResult, PointResult):
 
     @property
     def dispersion(self) -> float | None:
-        """The innovation's ν; None for the Poisson and Poisson-Lindley laws, which have none."""
+        """The innovation's ν; None for the Poisson and Poisson-Lindley distributions, which have none."""
         return self._fitted.dispersion
 
     @property
@@ -216,7 +216,7 @@ class CountResult(ExplanatoryResult, PointResult):
         draw_map(means, places, fields["sar_fit"], "Fitted mean, given the neighbours", limits=limits)
         draw_map(residuals, places, fields["sar_qres"], "Quantile residuals", centre=0)
         draw_outside(outside, places, fields)
-        draw_qq(qq, checks.residuals, scipy.special.ndtri, "the normal law")
+        draw_qq(qq, checks.residuals, scipy.special.ndtri, "the normal distribution")
         qq.set_ylabel("Quantile residuals", fontsize=9)
         if (graph := self._problem.weights) is None:
             draw_envelope(last, self.autocorrelation(draws=int(np.clip(1e6 / self.nobs, 39, 399)), progress=False))

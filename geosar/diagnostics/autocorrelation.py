@@ -18,8 +18,9 @@ from ..errors import InputError, TooLargeError, check_integer, check_word
 from ..neighbours.build import WeightsLike, resolve
 from ..neighbours.graph import Graph
 from ..output.figures import draw_moran_scatter, new_figure
+from ..output.numbers import number, p_value
 from ..output.report import Reportable
-from ..output.summary import Summary, number, p_value
+from ..output.summary import Summary
 from ..running.progress import Progress, advance, job, stage
 from ..running.tasks import Seed, generator
 from .findings import of_whole_map
@@ -65,7 +66,7 @@ class Autocorrelation(Reportable):
             "Variable": self._variable,
             "Weights": self._weights.describe(),
             self.name: f"{number(self.statistic)} (expected {number(self.expected)}, variance {number(self.variance)})",
-            "z": f"{self.z:.4f}",
+            "z": f"{self.z:.2f}",
             "p-value": f"{p_value(self.p_value)} ({self.alternative}, {method})",
         }
         return Summary.of("Spatial autocorrelation", facts, warnings=self._notes, findings=self.findings())

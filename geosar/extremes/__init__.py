@@ -1,1 +1,1 @@
-"""The extreme SAR model: how far extremes reach across a map, and the risk that they strike a region."""
+"""The extreme SAR model: how far extremes spread across a map, and the risk that they strike a region."""

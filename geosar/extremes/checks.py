@@ -72,7 +72,7 @@ def check_bounds(rho: float, bound: float) -> None:
         warn("ρ is at its lower bound, 0: extremes at neighbouring sites are no more alike than at distant ones.")
     elif rho > (1 - 10 * NEAREST_TO_BOUND) * bound:
         warn(
-            f"ρ is at its upper bound, {bound:.6g}: extremes reach further than these weights can carry them. Use more "
+            f"ρ is at its upper bound, {bound:.4g}: extremes spread further than these weights carry them. Use more "
             'neighbours (on a grid, `weights="template"`), or weights made with `standardize=True`.'
         )
 

@@ -32,11 +32,11 @@ def facts(
     words = {
         "Variable": record.name,
         "Margins": margins[options.margins],
-        "Method": f"{method}; {bounded} between 0 and {bound:.6g}",
+        "Method": f"{method}; {bounded} between 0 and {bound:.4g}",
         **{name: role + graph.describe() for name, role, graph in zip(names, roles, weights)},
         "Sites": rows_used(len(record.rows), len(record.layer)),
         "Times": rows_used(times, times + record.empty_times)
-        + (f", {record.per_year:.5g} a year" if record.per_year else ""),
+        + (f", {record.per_year:.4g} a year" if record.per_year else ""),
         "Extremes": f"{found.extremes:,} times, above the {options.quantile:g} quantile",
     }
     if gaps:

@@ -10,8 +10,8 @@ MEANINGS = {
     "dependence, and with weights whose rows sum to one, 1 is the limit",
     "rho": "how strongly the response follows its neighbours' responses; 0 is no dependence, and with weights whose "
     "rows sum to one, 1 is the limit",
-    "sigma2": "the variance of the noise that is each place's own, in the squared unit of the response as it is "
-    "modelled",
+    "sigma2": "the variance of the noise that is each place's own, on the scale that is modelled; it is a factor "
+    "of that variance, where variances differ or the errors are t",
     "nugget": "the variance of the noise that neighbours do not share, such as errors of measurement",
     "range": "the distance over which the weight of a neighbour fades",
     "df": "the degrees of freedom of the t errors; the fewer, the more common are large errors",

@@ -91,13 +91,13 @@ def draw_dots(ax: Axes, x: Array, y: Array, **style: Any) -> None:
     ax.scatter(x, y, **{"s": size, "color": BLUE, "alpha": 0.6, "linewidths": 0, **style})
 
 
-def draw_qq(ax: Axes, residuals: Array, quantile: Any, law: str) -> None:
-    """`quantile` is the inverse distribution function of the law that the residuals should follow."""
+def draw_qq(ax: Axes, residuals: Array, quantile: Any, name: str) -> None:
+    """`quantile` and `name` are those of the distribution that the residuals should follow."""
     observed = np.sort(residuals[np.isfinite(residuals)])
     expected = quantile((np.arange(len(observed)) + 0.5) / len(observed))
     draw_dots(ax, expected, observed)
     ax.axline((0, 0), slope=1, color=GREY, linewidth=1)
-    label(ax, "Q-Q plot", f"Quantiles of {law}", "Standardised residuals")
+    label(ax, "Q-Q plot", f"Quantiles of {name}", "Standardised residuals")
 
 
 def draw_moran_scatter(ax: Axes, values: Array, matrix: Sparse, name: str) -> None:
@@ -118,9 +118,9 @@ def draw_map(
     *,
     centre: float | None = None,
     limits: tuple[float, float] | None = None,
-) -> None:
+) -> Axes:
     """Colours diverge around `centre` if it is given. Features with no value are grey. Mapless units get a
-    histogram."""
+    histogram. Returns the panel whose x axis has the values: the colour bar, or that histogram."""
     from matplotlib import colormaps
     from matplotlib.colors import Normalize
 
@@ -128,7 +128,7 @@ def draw_map(
     if places.mapless:
         ax.hist(finite, int(np.clip(np.sqrt(len(finite)), 5, 40)), color=BLUE, alpha=0.6)
         label(ax, title, y="Units")
-        return
+        return ax
     low, high = limits or (np.quantile(finite, [0.01, 0.99]) if len(finite) else (0, 1))
     if centre is not None:
         half_width = max(high - centre, centre - low)
@@ -136,7 +136,7 @@ def draw_map(
     colours = colormaps[SEQUENTIAL if centre is None else DIVERGING].with_extremes(bad=LIGHT)
     shapes = draw_shapes(ax, places, title)
     shapes.set(array=np.ma.masked_invalid(values[places.present]), cmap=colours, norm=Normalize(low, high))
-    _colour_bar(ax, shapes, closed=limits is not None)
+    return _colour_bar(ax, shapes, closed=limits is not None)
 
 
 def draw_cells(
@@ -160,11 +160,22 @@ def draw_cells(
     _colour_bar(ax, image, closed=limits is not None)
 
 
-def _colour_bar(ax: Axes, coloured: Any, *, closed: bool) -> None:
+def _colour_bar(ax: Axes, coloured: Any, *, closed: bool) -> Axes:
     bar = ax.inset_axes((0.2, -0.06, 0.6, 0.035))
     ax.figure.colorbar(coloured, cax=bar, orientation="horizontal", extend="neither" if closed else "both")
     bar.tick_params(labelsize=8)
     bar.locator_params(nbins=5)
+    return bar
+
+
+def draw_ratios(ax: Axes, places: Places, ratios: Array, title: str) -> None:
+    """Colours diverge around 1, so that half is as blue as double is red."""
+    with np.errstate(divide="ignore"):
+        logs = np.log(ratios)
+    half_width = float(np.clip(np.nanquantile(np.abs(logs), 0.99), 0.05, 5))
+    bar = draw_map(ax, places, logs, title, centre=0, limits=(-half_width, half_width))
+    ticks = np.array([float(f"{ratio:.2g}") for ratio in np.exp(half_width * np.linspace(-0.9, 0.9, 5))])
+    bar.set_xticks(np.log(ticks), [f"{tick:g}" for tick in ticks])
 
 
 def draw_classes(ax: Axes, places: Places, classes: Array, colours: Mapping[str, str], title: str) -> None:

@@ -7,7 +7,7 @@ import sys
 import unicodedata
 
 _SIGNS = str.maketrans(
-    {"−": "-", "≤": "<=", "≥": ">=", "≈": "~", "√": "sqrt", "∞": "inf", "′": "'", "₁": "_1", "₂": "_2"}
+    {"−": "-", "≤": "<=", "≥": ">=", "≈": "~", "√": "sqrt ", "∞": "inf", "′": "'", "₁": "_1", "₂": "_2"}
 )
 # A Greek letter that is no part of a name, such as δ13C.
 _SYMBOL = re.compile(r"(?<![^\WX])[Α-Ωα-ω](?![^\W²₁₂W_])")

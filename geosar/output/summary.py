@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import numbers
 import re
 import textwrap
 from collections.abc import Callable, Iterable, Mapping
@@ -13,12 +12,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .numbers import p_clause as p_clause
-from .numbers import p_value as p_value
+from .numbers import number, p_value
 from .plain import printable, spelt_out
 
 _WIDTH = 96
-_HEADINGS = {"std_error": "std. error", "p_value": "p-value"}
+_HEADINGS = {"std_error": "std. error", "p_value": "p-value", "aic": "AIC", "bic": "BIC"}
 _CONTROL = re.compile(r"[\x00-\x1f\x7f]")
 
 STYLE = """
@@ -131,17 +129,6 @@ def _summary(parts: _Parts) -> Summary:
     return summary
 
 
-def number(value: Any) -> str:
-    """Six significant digits; a dash where there is no figure."""
-    if isinstance(value, (bool, np.bool_)):
-        return "yes" if value else "no"
-    if isinstance(value, numbers.Integral):
-        return f"{value:,}"
-    if value is None or value is pd.NA or (isinstance(value, float) and np.isnan(value)):
-        return "–"
-    return f"{value:.6g}" if isinstance(value, numbers.Real) else str(value)
-
-
 def _cells(table: pd.DataFrame) -> list[list[str]]:
     formats: dict[str, Callable[[Any], str]] = {
         "p_value": p_value,
@@ -149,7 +136,9 @@ def _cells(table: pd.DataFrame) -> list[list[str]]:
     }
     columns = [[str(table.index.name or ""), *map(str, table.index)]]
     for name, values in table.items():
-        columns.append([_HEADINGS.get(str(name), str(name)), *map(formats.get(str(name), number), values)])
+        columns.append(
+            [_HEADINGS.get(str(name), re.sub("_se$", " s.e.", str(name))), *map(formats.get(str(name), number), values)]
+        )
     return [[_CONTROL.sub(" ", cell) for cell in row] for row in zip(*columns)]
 
 

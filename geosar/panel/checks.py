@@ -15,7 +15,7 @@ from ..errors import warn
 from ..estimation.impacts import spill
 from ..estimation.protocol import spatial_names
 from ..findings.quality import Verdict, pattern_verdict
-from ..output.summary import p_clause
+from ..output.numbers import p_clause
 from .effects import Effects, at_each_time
 from .hausman import hausman
 from .likelihood import MaximumLikelihood
@@ -88,7 +88,7 @@ class Checks:
                 verdict = f"The unit effects go with the predictors, which biases a fit with random effects.{remedy}"
             else:
                 verdict = "It finds nothing against random effects, which are more precise."
-            words.append(f"Hausman's test: {self.hausman.statistic:.4f}, {p_clause(self.hausman.p_value)}. {verdict}")
+            words.append(f"Hausman's test: {self.hausman.statistic:.2f}, {p_clause(self.hausman.p_value)}. {verdict}")
         if self.serial.p_value < SIGNIFICANT:
             remedy = "The clustered standard errors allow for that."
             if not options.robust:

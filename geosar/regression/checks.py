@@ -17,7 +17,7 @@ from ..diagnostics.specification import (
 )
 from ..errors import listing
 from ..findings.quality import Verdict, pattern_verdict
-from ..output.summary import p_clause
+from ..output.numbers import p_clause
 from .identification import Identification
 from .model import Fitted
 from .moran import ResidualTest, residual_moran, residual_test
@@ -112,7 +112,7 @@ class Checks:
             plain = options.errors == "normal" and options.variance == "constant" and not by_links
             null = "OLS" if plain else "OLS with the same variances and error distribution"
             ratio = self.ratio
-            words.append(f"Likelihood ratio against {null}: LR = {ratio.statistic:.4f}, {p_clause(ratio.p_value)}.")
+            words.append(f"Likelihood ratio against {null}: LR = {ratio.statistic:.2f}, {p_clause(ratio.p_value)}.")
         remark = ""
         if self.pattern_remains:
             remedy = '`model="sar"`' if by_moments else '`model="auto"`'
@@ -120,12 +120,12 @@ class Checks:
             remark = f" Spatial pattern remains: try {remedy}."
         if options.kind.conditional:
             remark += " A CAR's residuals are negatively correlated by construction, which the test allows for."
-        words.append(f"Moran's I of the residuals: {self.moran:.4f}, {p_clause(moran.p_value)}.{remark}")
+        words.append(f"Moran's I of the residuals: {self.moran:.3f}, {p_clause(moran.p_value)}.{remark}")
         if spread.df:
             uneven = self.uneven and options.variance != "local" and not (options.robust or by_moments)
             remark = ' The variance changes with the predictors: try `variance="local"`.' if uneven else ""
             words.append(
-                f"Breusch–Pagan test of equal variances: {spread.statistic:.4f}, {p_clause(spread.p_value)}.{remark}"
+                f"Breusch–Pagan test of equal variances: {spread.statistic:.2f}, {p_clause(spread.p_value)}.{remark}"
             )
         if options.errors == "normal" and self.heavy_tails and not by_moments:
             excess = excess_kurtosis(self.residuals)[0]

@@ -1,4 +1,4 @@
-"""The laws of the standardised errors. Each has mean zero and scale one."""
+"""The distributions of the standardised errors. Each has mean zero and scale one."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ class ErrorDistribution(Protocol):
 
 
 class Normal:
-    name = "the normal law"
+    name = "the normal distribution"
     variance = 1.0
 
     def log_density(self, z: Array) -> Array:
@@ -86,7 +86,7 @@ class StudentT:
 
 @dataclass(frozen=True)
 class SkewT:
-    """Fernández and Steel's law, moved to mean zero: a t whose right half is stretched by exp(skew),
+    """Fernández and Steel's distribution, moved to mean zero: a t whose right half is stretched by exp(skew),
     and whose left half is shrunk by as much."""
 
     t: StudentT
@@ -133,7 +133,7 @@ def make_distribution(df: float | None, skew: float | None) -> ErrorDistribution
 
 
 class Shape:
-    """The free parameters of a law: 1/ν unless ν is fixed, and then the skew.
+    """The free parameters of a distribution: 1/ν unless ν is fixed, and then the skew.
 
     The likelihood is nearly quadratic in 1/ν, and flat in ν.
     """

@@ -10,7 +10,7 @@ import scipy
 from ..diagnostics.specification import ChiSquare
 from ..errors import warn
 from ..findings.quality import Verdict
-from ..output.summary import p_clause
+from ..output.numbers import p_clause
 from .estimators.two_stage import System
 from .instruments import is_endogenous
 from .model import Fitted
@@ -76,7 +76,7 @@ class Identification:
                     "term, such as those of `durbin`."
                 )
             words.append(
-                f"Hansen's test of over-identification: {test.statistic:.4f}, {p_clause(test.p_value)}. {verdict}"
+                f"Hansen's test of over-identification: {test.statistic:.2f}, {p_clause(test.p_value)}. {verdict}"
             )
         elif self.strengths:
             words.append("With as many instruments as endogenous terms, over-identification cannot be tested.")
@@ -88,13 +88,13 @@ def warn_of_moments(fitted: Fitted) -> None:
     if "rho" in bounded:
         low, high = problem.weights[0].logdet.bounds()
         warn(
-            f"The estimate of rho, {fitted.rho:.6g}, is outside its range ({low:.4g} to {high:.4g}), where the model "
+            f"The estimate of rho, {fitted.rho:.4g}, is outside its range ({low:.4g} to {high:.4g}), where the model "
             'is not stable. It has no impacts, and its trend and predictions have no meaning. `estimator="ml"` keeps '
             "rho inside."
         )
     if "lambda" in bounded:
         warn(
-            f"The moments put lambda outside its range, so it is held at {fitted.lambdas[0]:.6g}, with no standard "
+            f"The moments put lambda outside its range, so it is held at {fitted.lambdas[0]:.4g}, with no standard "
             "error. A trend may be missing, or the weights may not suit."
         )
     for name, (ratio, _, _) in Identification(fitted).strengths.items():

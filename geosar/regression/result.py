@@ -209,11 +209,12 @@ class RegressionResult(ExplanatoryResult, PointResult):
         return self._summarise(wording.title(problem), wording.facts(self._fitted), checks, tables)
 
     def plot(self) -> Figure:
-        """Maps of the fitted values and the residuals, a Q-Q plot against the error law, and a Moran scatter."""
+        """Maps of the fitted values and the residuals, a Q-Q plot of the errors, and a Moran scatter."""
         fitted, fields, places = self._fitted.whole, self._fields(), self._layer.places
         figure = new_figure(10, 7.5)
         (left, right), (qq, scatter) = figure.subplots(2, 2)
-        draw_map(left, places, fields["sar_fit"], f"Fitted {fitted.problem.design.response_name}")
+        kind = "Fitted median of" if wording.predicts_median(fitted.problem) else "Fitted"
+        draw_map(left, places, fields["sar_fit"], f"{kind} {fitted.problem.design.response_name}")
         draw_map(right, places, fields["sar_resid"], "Residuals", centre=0)
         draw_qq(qq, self._checks.residuals, fitted.estimate.distribution.quantile, fitted.estimate.distribution.name)
         draw_moran_scatter(scatter, fitted.standardised, fitted.problem.W, "Residual")

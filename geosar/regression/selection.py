@@ -1,4 +1,4 @@
-"""`gdf.sar.select`: the choice of terms, power, weights and error law."""
+"""`gdf.sar.select`: the choice of terms, power, weights and error distribution."""
 
 from __future__ import annotations
 
@@ -29,6 +29,7 @@ from .request import make_request, make_result
 from .result import RegressionResult
 from .stepwise import Plan, bic, walk
 from .surface_model import graph_for_tests
+from .wording import name_power
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -46,7 +47,7 @@ class Selection(Reportable):
 
     @property
     def table(self) -> pd.DataFrame:
-        """A row for each set of weights and error law, best first."""
+        """A row for each set of weights and error distribution, best first."""
         return self._table.copy()
 
     @property
@@ -66,7 +67,7 @@ class Selection(Reportable):
     def summary(self) -> Summary:
         ranking = self._table.set_index("weights")[["errors", "boxcox", "bic"]]
         steps = self._steps[self._steps["weights"] == ranking.index[0]].set_index("step").drop(columns="weights")
-        tables = {"Candidates": ranking, "Steps on the best weights": steps}
+        tables = {"Candidates": _with_transforms(ranking), "Steps on the best weights": _with_transforms(steps)}
         caution = "The terms were chosen on these data, so their p-values are smaller than they should be."
         return of_selection(self.best.summary(), self.findings(), tables, caution)
 
@@ -92,6 +93,11 @@ class Selection(Reportable):
 
     def __repr__(self) -> str:
         return f"<Selection of {len(self._table)} candidates; best: {self.best!r}>"
+
+
+def _with_transforms(table: pd.DataFrame) -> pd.DataFrame:
+    """With "logarithm" for the power 0."""
+    return table.assign(boxcox=[name_power(power) for power in table["boxcox"]]).rename(columns={"boxcox": "transform"})
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,10 +173,10 @@ def select(
     executor: Executor | None = None,
     progress: Progress = None,
 ) -> Selection:
-    """Choose the terms, the Box–Cox power, the weights and the error law.
+    """Choose the terms, the Box–Cox power, the weights and the error distribution.
 
     For each set of weights: pick the power by BIC under normal errors, drop the least significant term,
-    and repeat until all are significant. Then fit each error law, and rank all by BIC.
+    and repeat until all are significant. Then fit each error distribution, and rank all by BIC.
 
     Parameters
     ----------
@@ -183,7 +189,7 @@ def select(
         The candidates. By default, 10 to 50 nearest neighbours by inverse distance, and queen
         contiguity for polygons.
     errors
-        The error laws to try.
+        The error distributions to try.
     powers
         The Box–Cox powers to try, or None to leave the response as it is.
     alpha
@@ -247,7 +253,7 @@ def make_search(
     options = replace(request.options, shift=shift)
     distributions: tuple[Any, ...] = tuple(dict.fromkeys(_several(errors)))
     for distribution in distributions:
-        replace(options, errors=distribution)  # refuses a law that the model cannot have
+        replace(options, errors=distribution)  # refuses a distribution that the model cannot have
     if powers is not None:
         powers = _several(powers)
         for power in powers:

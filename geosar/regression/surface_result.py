@@ -16,8 +16,8 @@ from ..diagnostics.autocorrelation import global_test
 from ..findings.glossary import MEANINGS
 from ..findings.quality import Verdict
 from ..output.figures import draw_map, draw_qq, new_figure
-from ..output.numbers import rounded
-from ..output.summary import Summary, number, p_clause
+from ..output.numbers import number, p_clause, rounded
+from ..output.summary import Summary
 from ..surface.variogram import draw_variogram
 from . import wording
 from .checks import Checks
@@ -85,7 +85,7 @@ class SurfaceResult(RegressionResult):
         ]
         if self._checks.ratio.df:
             ratio = self._checks.ratio
-            checks.append(f"Likelihood ratio against OLS: LR = {ratio.statistic:.4f}, {p_clause(ratio.p_value)}.")
+            checks.append(f"Likelihood ratio against OLS: LR = {ratio.statistic:.2f}, {p_clause(ratio.p_value)}.")
         facts = wording.facts(fitted)
         facts["Weights"] = self._describe_covariance()
         facts = {"Covariance" if label == "Weights" else label: words for label, words in facts.items()}

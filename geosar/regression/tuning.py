@@ -9,7 +9,7 @@ import numpy as np
 
 from ..diagnostics.specification import lagrange_multipliers
 from ..errors import InputError, collecting, listing, warn
-from ..output.summary import p_clause
+from ..output.numbers import p_clause
 from ..running.progress import stage
 from .decay import estimate_with_range
 from .estimators import estimator_for

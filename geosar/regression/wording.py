@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from ..errors import count
 from ..estimation.wording import MODELS, describe_weights
+from ..findings.phrases import logarithm_of
 from ..gmrf.variances import describe_variances
 from ..results.result import rows_used
 from .estimators import estimator_for
 from .model import Fitted
 from .problem import Problem
+
+_POWERS = {0: "logarithm", 1 / 2: "square root", 1 / 3: "cube root", 1: "none", -1: "reciprocal", 2: "square"}
 
 
 def title(problem: Problem) -> str:
@@ -26,6 +31,24 @@ def short_name(problem: Problem) -> str:
     return ", ".join([options.model, *extras, *([options.errors] if options.errors != "normal" else [])])
 
 
+def name_power(power: float | None) -> str:
+    return "none" if power is None or np.isnan(power) else _POWERS.get(power, f"Box–Cox power {power:.3g}")
+
+
+def predicts_median(problem: Problem) -> bool:
+    return problem.power not in (None, 1)
+
+
+def describe_transform(problem: Problem) -> str:
+    shift = f" + {problem.options.shift:g}" if problem.options.shift else ""
+    if not predicts_median(problem):
+        return "none: the power is 1"
+    return (
+        f"{name_power(problem.power)} of {problem.design.response_name}{shift}; fitted values and predictions are "
+        "transformed back, so they are medians and not means; the likelihood is on the original scale"
+    )
+
+
 def facts(fitted: Fitted) -> dict[str, str]:
     problem, options, design = fitted.problem, fitted.problem.options, fitted.problem.design
     variance = describe_variances(options.variance, design)
@@ -34,9 +57,12 @@ def facts(fitted: Fitted) -> dict[str, str]:
     method = estimator_for(options).title
     words = {"Formula": str(design.formula)}
     if problem.power is not None:
-        shift = f" of the response + {options.shift:g}" if options.shift else ""
-        words["Transform"] = f"Box–Cox power {problem.power:.4g}{shift}; the likelihood is on the original scale"
-    words["Errors"] = f"{fitted.estimate.distribution.name.replace('the normal law', 'normal')}, {variance}"
+        words["Transform"] = describe_transform(problem)
+    elif logarithm_of(design.formula.response):
+        words["Transform"] = "logarithm, in the formula; fitted values and predictions are logarithms too"
+    if problem.lagged:
+        words["Durbin terms"] = f"the neighbours' {', '.join(design.names[i] for i in problem.lagged)}, named W_…"
+    words["Errors"] = f"{fitted.estimate.distribution.name.replace('the normal distribution', 'normal')}, {variance}"
     words["Method"] = method + (", with heteroskedasticity-robust errors" if options.robust else "")
     if options.estimator == "gmm":
         words |= {"Errors": "of any distribution, with any variances", "Method": method}

@@ -16,8 +16,9 @@ from ..data.design import Design
 from ..data.layer import Layer, spread
 from ..errors import InputError, warn
 from ..findings.glossary import MEANINGS, glossary
+from ..output.numbers import number
 from ..output.report import Mapped
-from ..output.summary import Summary, number
+from ..output.summary import Summary
 from ..running.files import PathOrFile
 from .modelfile import write_model
 
@@ -189,7 +190,7 @@ class Result(Mapped):
         figures = self._figures()
         criteria = {"loglik": "log-likelihood", "aic": "AIC", "bic": "BIC", "dic": "DIC", "waic": "WAIC"}
         parts = [
-            f"{word} {figures[key]:.4f}" for key, word in criteria.items() if np.isfinite(figures.get(key, np.nan))
+            f"{word} {figures[key]:,.1f}" for key, word in criteria.items() if np.isfinite(figures.get(key, np.nan))
         ]
         if "rmse" in figures:
             parts.append(f"RMSE {number(figures['rmse'])}")

@@ -13,8 +13,9 @@ from ..data.design import Design
 from ..data.layer import spread
 from ..findings.quality import Verdict, verdicts
 from ..output.figures import BLUE, GREY, LIGHT, RED, draw_dots, label, legend, new_figure
+from ..output.numbers import number, p_clause
 from ..output.report import Mapped
-from ..output.summary import Summary, number, p_clause
+from ..output.summary import Summary
 from ..results.result import rows_used
 from . import findings
 from .scores import coverage_test, interval_score
