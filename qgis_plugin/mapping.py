@@ -66,5 +66,4 @@ def write_rasters(run: Run, mapper: Any, prediction: RasterDestination, uncertai
     samples = rasters.write({path: bands[output] for output, path in paths.items()}, mapper.grid, mapper.blocks())
     for output, path in paths.items():
         first = bands[output][0]
-        run.results[output.name] = path
-        styling.apply_on_loading(styling.continuous(samples[first], uncertain=first == "se"), path, run.context)
+        run.present(output, path, styling.continuous(samples[first], uncertain=first == "se"), None)

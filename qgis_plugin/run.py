@@ -42,6 +42,7 @@ class Run:
         self._told, self._label, self._written = 0, "", _WRITE
         self._settled = False
         self._used: set[str] = set()
+        self._paths: dict[str, str | None] = {}
 
     def perform(self) -> dict[str, Any]:
         try:
@@ -69,7 +70,11 @@ class Run:
     def value(self, parameter: Parameter) -> Any:
         """Ask only for what will be used: a field that was set, and never asked for, gets a warning."""
         self._used.add(parameter.name)
-        return self._peek(parameter)
+        if not isinstance(parameter, Destination):
+            return self._peek(parameter)
+        if parameter.name not in self._paths:  # each reading of a temporary output names another file
+            self._paths[parameter.name] = self._peek(parameter)
+        return self._paths[parameter.name]
 
     def chosen(self, name: str) -> Any:
         """The value of a choice whose list differs between dialogs."""
@@ -204,6 +209,7 @@ class Run:
         """The summary in the log, and the report if it is wanted. After this, nothing can be cancelled."""
         with stage(self._written, 1, "Writing the report"):
             log.push_aligned(self.feedback, reworded(subject.summary(), self.reword))
+        self._findings = [self.reword(sentence) for sentence in subject.findings()]
         self._settled = True
         if path := self.value(shared.REPORT):
             write_report(subject, path, self.reword)

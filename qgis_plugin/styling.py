@@ -12,7 +12,6 @@ from qgis.core import (
     QgsFeatureRequest,
     QgsGradientColorRamp,
     QgsGraduatedSymbolRenderer,
-    QgsProcessingLayerPostProcessorInterface,
     QgsRasterShader,
     QgsRendererCategory,
     QgsRendererRange,
@@ -32,9 +31,6 @@ _UNCERTAIN = ("#fcfdbf", "#feb078", "#f1605d", "#b73779", "#721f81", "#2c115f")
 _DIVERGING = ("#2166ac", "#67a9cf", "#d1e5f0", "#f7f7f7", "#fddbc7", "#ef8a62", "#b2182b")
 _RATIOS = ((1.5, 2.5, 5), (1.25, 2, 3), (1.1, 1.5, 2), (1.1, 1.25, 1.5), (1.05, 1.1, 1.25))  # from wide to narrow
 _NO_DATA = "No data"
-
-# QGIS does not own the Python half of a post-processor, so each is held here until it has run.
-_waiting: list[_Styler] = []
 
 
 def sequential(field: str, values: Any) -> Style:
@@ -121,24 +117,6 @@ def categorised(field: str, colours: Mapping[Any, str]) -> Style:
 
 def plain(colour: str) -> Style:
     return lambda layer: QgsSingleSymbolRenderer(_symbol(layer, colour))
-
-
-def apply_on_loading(style: Style, destination: str, context: Any) -> None:
-    if context.willLoadLayerOnCompletion(destination):
-        _waiting[:] = [*(styler for styler in _waiting if not styler.done), _Styler(style)]
-        context.layerToLoadOnCompletionDetails(destination).setPostProcessor(_waiting[-1])
-
-
-class _Styler(QgsProcessingLayerPostProcessorInterface):
-    def __init__(self, style: Style) -> None:
-        super().__init__()
-        self.style, self.done = style, False
-
-    def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
-        if layer.isSpatial():
-            layer.setRenderer(self.style(layer))
-            layer.triggerRepaint()
-        self.done = True
 
 
 def _finite(values: Any) -> np.ndarray:

@@ -6,19 +6,13 @@ import inspect
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from .. import mapping, regression, shared
+from .. import fitted, mapping, regression, shared
 from ..algorithm import Algorithm
-from ..parameters import File, Number, RasterDestination, Source
+from ..parameters import Number, RasterDestination, Source
 
 if TYPE_CHECKING:
     from ..run import Run
 
-MODEL = File(
-    "MODEL",
-    "Model file",
-    "Written by a geosar tool, or by save() in Python.",
-    filter=f"{shared.MODEL_FILES};;All files (*.*)",
-)
 INPUT = Source(
     "INPUT", "New places", "They need the predictors' fields, under the same names. Any CRS will do.", kinds=("table",),
     optional=True,
@@ -31,16 +25,19 @@ RETURN_PERIOD = Number(
     "RETURN_PERIOD", "Return period in times", "For a model of extremes with no dates. If empty, it is 1,000 times.",
     "return_period", True, least=1,
 )  # fmt: skip
-OPTIONS = [mapping.LEVEL, mapping.THRESHOLD, RETURN_YEARS, RETURN_PERIOD, regression.METHOD, shared.SEED]
+METHOD = replace(regression.METHOD, advanced=True)
+OPTIONS = [mapping.LEVEL, mapping.THRESHOLD, RETURN_YEARS, RETURN_PERIOD, METHOD, shared.SEED]
 RASTERS = replace(mapping.RASTERS, help="For a raster: one for each predictor, with its name.", advanced=True)
 GRID = [RASTERS, replace(mapping.CELL_SIZE, advanced=True), mapping.EXTENT, mapping.MASK]
-OUTPUT = replace(shared.OUTPUT, optional=True)
+OUTPUT = replace(shared.OUTPUT, optional=True, title="Predicted {}")
 RASTER = RasterDestination("RASTER", "Prediction raster", optional=True, usual=False)
 
 
 class Predict(Algorithm):
     NAME, TITLE, GROUP = "predict", "Predict at new places", "Regression"
-    HELP = """Predicts the response where nobody measured it, from a saved regression, Bayesian or count model.
+    TAGS = "prediction, forecast, interpolate, kriging, apply model, intervals, exceedance, raster, return level"
+    HELP = """Predicts the response where nobody measured it, from a regression, a surface, a Bayesian or a count model.
+    Choose any layer that the fit made, or its model file.
     From a model of extremes, it predicts the level that a place exceeds once in the return period.
     From a panel, it predicts the fitted places at other times: give rows with the unit, the time and the predictors.
 
@@ -52,13 +49,12 @@ class Predict(Algorithm):
     of the same, choose a file for <b>Prediction raster</b>; its grid and predictors are under Advanced.
 
     To see whether the intervals keep their promise, cross-validate the model."""
-    PARAMETERS = [MODEL, INPUT, *OPTIONS, *GRID, OUTPUT, RASTER]
+    PARAMETERS = [*fitted.FIELDS, INPUT, *OPTIONS, *GRID, OUTPUT, RASTER]
 
     def execute(self, run: Run) -> None:
-        from geosar.api import load
         from geosar.errors import InputError
 
-        model = load(run.value(MODEL))
+        model = fitted.load_model(run)
         if not hasattr(model, "predict"):
             raise InputError("This model predicts no value at new places.")
         accepted = inspect.signature(model.predict).parameters

@@ -41,6 +41,8 @@ UNCERTAINTY = RasterDestination("UNCERTAINTY", "Uncertainty", "The prediction's 
 
 class Surface(Algorithm):
     NAME, TITLE, GROUP = "surface", "Interpolate a surface", "Regression"
+    TAGS = """kriging, regression kriging, universal kriging, interpolation, interpolate, geostatistics, variogram,
+    Gaussian process, IDW, raster, grid, soil, uncertainty"""
     HELP = """Turns measured points into a raster, with its uncertainty. It is kriging that fits its own variogram, so
     nothing needs to be set. For a skewed response, such as a concentration, choose the logarithm.
 

@@ -6,6 +6,8 @@ import geopandas
 import numpy as np
 import pytest
 
+from tests.layers import points, with_response
+
 MODEL = {"RESPONSE": "CRIME", "PREDICTORS": ["INC"]}
 
 
@@ -49,6 +51,7 @@ def test_layers_are_named_for_their_content_and_record_the_run(gis, columbus):
     names = [layer.name(), run.styled("RESIDUALS").name(), run.styled("COEFFICIENTS").name()]
     assert names == ["Fitted values of CRIME", "Mine", "Coefficients for CRIME"]
     assert [layer.fields().field(name).alias() for name in ("sar_resid", "INC")] == ["Residual", ""]
+    assert columbus.sar.fit(y="CRIME", x="INC", errors="t").findings()[0] in layer.metadata().abstract()
     history = layer.metadata().history()
     assert "geosar:fit" in history[0]
     assert {"Layer: layer1 (49 features)", "Predictors: INC", "Errors: Heavy-tailed (t)"} <= set(history)
@@ -96,6 +99,19 @@ def test_each_layer_of_a_geopackage_keeps_its_own_style(gis, columbus):
     layers = [opened(run[name]) for name in ("OUTPUT", "RESIDUALS")]
     assert [layer.renderer().classAttribute() for layer in layers] == ["sar_fit", "sar_resid"]
     assert [layer.metadata().title() for layer in layers] == ["Fitted values of CRIME", "Residuals of CRIME"]
+
+
+def test_a_raster_is_named_and_keeps_its_style(gis):
+    from qgis.core import QgsRasterLayer
+
+    outputs = {"OUTPUT": gis.loaded(gis.path("y.tif")), "UNCERTAINTY": gis.loaded("TEMPORARY_OUTPUT")}
+    run = gis.run("surface", INPUT=with_response(points(40)), RESPONSE="y", **outputs)
+    assert set(run.context.layersToLoadOnCompletion()) == {run[name] for name in outputs}
+    assert [run.styled(name).name() for name in outputs] == ["Prediction of y", "Uncertainty of y"]
+    again = QgsRasterLayer(run["OUTPUT"])
+    again.loadDefaultMetadata()
+    assert again.renderer().type() == "singlebandpseudocolor"
+    assert "geosar:surface" in again.metadata().history()[0]
 
 
 def test_another_layers_style_file_is_left_alone(gis, columbus):
