@@ -49,8 +49,9 @@ def test_agrees_with_python(gis, nc, dialog, python):
     assert_allclose(run.table()[fields].astype(float), fit.to_frame()[fields], rtol=1e-6, atol=1e-9)
     assert_allclose(run.table("COEFFICIENTS").set_index("term").astype(float), fit.tidy(), rtol=1e-6)
     assert_allclose([run["DIC"], run["R_HAT"]], [fit.dic, fit.diagnostics().r_hat.max()], rtol=1e-6)
-    assert run["CONVERGED"] == 0
-    assert any("Use more “Draws in each chain”" in warning for warning in run.feedback.warnings)
+    sampled = "method" not in python  # chains this short cannot be trusted, and the approximation has none
+    assert run["CONVERGED"] == (not sampled)
+    assert any("Use more “Draws in each chain”" in warning for warning in run.feedback.warnings) == sampled
 
 
 def test_defaults_are_those_of_python(gis, nc):
