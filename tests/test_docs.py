@@ -3,6 +3,7 @@
 import inspect
 import os
 import re
+import shutil
 import subprocess
 import sys
 from importlib.util import find_spec
@@ -10,6 +11,8 @@ from pathlib import Path
 
 import geopandas
 import pytest
+
+import geosar
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -20,8 +23,10 @@ def code(page):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if code(page)], ids=lambda page: page.name)
-def test_the_code_runs(page, tmp_path):
+def test_the_code_runs(page, tmp_path, shared_data):
     program = "\n".join(code(page))
+    for name in re.findall(r"colorado_[\w.]+", program):
+        shutil.copy(shared_data(name), tmp_path)
     for extra in ("dask", "xarray", "arviz"):
         if extra in program and not find_spec(extra):
             pytest.skip(f"the extra {extra} is not installed")
@@ -48,6 +53,11 @@ def test_the_reference_names_every_option():
         options = set(inspect.signature(getattr(accessor, name)).parameters)
         assert options - set(re.findall(r"\w+", written)) <= {"gdf", "y", "x", "seed", "progress", "executor"}
         assert set(re.findall(r"(\w+)=", written)) <= options
+
+
+def test_the_site_describes_every_public_name():
+    described = {name for page in PAGES for name in re.findall(r"(?m)^::: geosar\.(\w+)", page.read_text("utf-8"))}
+    assert described == set(geosar.__all__) - {"__version__"}
 
 
 def test_every_benchmark_has_its_table():
