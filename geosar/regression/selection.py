@@ -121,7 +121,8 @@ class Search:
                 linked.append(replace(graph, built_by=None))  # without its search tree and its second copy of the links
                 notes.append(own)
         with stage(0.15, 1, "Searching"):
-            paths = run_all(walk, (design.trimmed(), linked, plan), range(len(linked)), executor)
+            # The ladder ends with the weights that take the most memory, and the walks after them can reuse it.
+            paths = run_all(walk, (design.trimmed(), linked, plan), range(len(linked))[::-1], executor)[::-1]
         names = [weights.rule.describe(weights.places.unit) for weights in linked]
         names = ["the surface's own"] if plan.options.is_surface else names
         names = [name if names.count(name) == 1 else f"{name} ({i + 1})" for i, name in enumerate(names)]
