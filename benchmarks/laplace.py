@@ -34,7 +34,7 @@ def fit(layer: geopandas.GeoDataFrame, method: str, **options: Any) -> Any:
 
 def against_the_sampler(size: int) -> dict[str, Any]:
     layer = disease_map(size)
-    fit(layer.head(100), "laplace", weights="knn")  # loads the libraries
+    fit(disease_map(100), "laplace")  # loads the libraries
     (slow, exact), (quick, approximate) = timed(lambda: fit(layer, "mcmc")), timed(lambda: fit(layer, "laplace"))
     theirs, ours = (np.exp(each._posterior.eta(np.arange(size))) for each in (exact, approximate))
     return {
