@@ -61,7 +61,7 @@ plugins:
           options:
             docstring_style: numpy
             docstring_section_style: list
-            extensions: [docs/citations.py]
+            extensions: [docs/docstrings.py]
             filters: ["!^_"]
             heading_level: 3
             inherited_members: [predict_raster]
