@@ -31,7 +31,7 @@ def overview(posterior: Posterior, fields: dict[str, Array], r_hats: Array) -> F
         name, title = ("sar_effect", "Spatial effect") if problem.options.spatial else ("sar_resid", "Residuals")
         draw_map(right, places, fields[name], title, centre=0)
     else:
-        draw_ratios(left, places, fields["sar_rr"], f"Relative risk of {problem.design.response_name}")
+        draw_ratios(left, places, fields["sar_rr"], "Relative risk")
         draw_map(right, places, fields["sar_exceed"], "Probability that it is above 1", centre=0.5, limits=(0, 1))
     for i, (trace, density) in zip(shown, rows):
         draw_trace(trace, posterior, i)

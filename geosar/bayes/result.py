@@ -229,7 +229,8 @@ class BayesResult(ExplanatoryResult, PointResult):
         return [self._posterior.problem.design]
 
     def _findings(self) -> list[str]:
-        posterior, checks = self._posterior, [chains_verdict(self._converged)]
+        posterior = self._posterior
+        checks = [] if posterior.method == "laplace" else [chains_verdict(self._converged)]
         if self.model == "ols" and (moran := self._moran):
             checks.append(pattern_verdict(moran.p_value < 0.01))
         return [

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ..diagnostics.convergence import LEAST_ESS, MOST_R_HAT
 from ..errors import count, listing
+from ..findings.scales import transform_facts
 from ..gmrf.variances import describe_variances
 from ..results.result import rows_used
 from .criteria import Criteria
@@ -51,6 +52,7 @@ def facts(posterior: Posterior) -> dict[str, str]:
     rows = rows_used(len(design.rows), len(design.layer))
     return {
         "Formula": str(design.formula),
+        **transform_facts(design),
         "Response": ", ".join(response),
         "Priors": _priors(posterior),
         "Method": f"{_method(posterior)}; maps use {posterior.size:,} draws",

@@ -19,7 +19,7 @@ from .places import Places
 class Layer:
     """`table` is the caller's frame. In a layer that a model file keeps, it lacks its geometry column.
 
-    `name` is for reports. A model file does not keep it.
+    `name` is for reports.
     """
 
     table: pd.DataFrame

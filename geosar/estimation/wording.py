@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from ..data.design import Design
 from ..neighbours.graph import Graph
 
 MODELS = {
@@ -19,6 +20,12 @@ READ_THE_IMPACTS = (
     "A change in a predictor spills over to other places. Read its effect from the impacts, and not from the "
     "coefficients."
 )
+
+
+def describe_durbin(design: Design, lagged: Sequence[int]) -> dict[str, str]:
+    """A summary's facts."""
+    names = ", ".join(design.names[column] for column in lagged)
+    return {"Durbin terms": f"the neighbours' values of {names}; their names start with W_"} if names else {}
 
 
 def describe_weights(graphs: Sequence[Graph], has_lag: bool) -> dict[str, str]:

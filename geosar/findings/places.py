@@ -44,6 +44,10 @@ class Names:
         best = max(columns, key=_distinct_share, default=None)
         self._names = best if best is not None and _distinct_share(best) >= _LEAST_DISTINCT else None
 
+    @property
+    def has_column(self) -> bool:
+        return self._names is not None
+
     def __call__(self, row: int) -> str:
         """A name that several rows share is followed by the row's label."""
         label = self._labels[row]

@@ -64,3 +64,9 @@ def at_median(subject: str, y: Array, forward: Callable[[Array], Array], back: C
     median = np.median(y)
     condition = f"from the median of {subject}, {rounded(median)}"
     return Scale(subject, lambda step: back(forward(median) + step) - median, condition=condition)
+
+
+def transform_facts(design: Design) -> dict[str, str]:
+    """What a summary says of a logarithm on the left side of the formula."""
+    words = "logarithm, in the formula; fitted values and predictions are logarithms, whose antilogs are medians"
+    return {"Transform": words} if logarithm_of(design.formula.response) else {}

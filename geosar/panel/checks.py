@@ -68,7 +68,7 @@ class Checks:
             found.append(Verdict(biased, "nothing speaks against random effects", "random effects bias the estimates"))
         if np.isfinite(self.serial.p_value):
             lasting = self.serial.p_value < SIGNIFICANT
-            found.append(Verdict(lasting, "errors do not clearly carry over in time", "errors carry over in time"))
+            found.append(Verdict(lasting, "errors show no serial correlation", "errors carry over in time"))
         return found
 
     def sentences(self) -> list[str]:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from ..data.columns import label_of
-from ..estimation.wording import MODELS, describe_weights
+from ..estimation.wording import MODELS, describe_durbin, describe_weights
+from ..findings.scales import transform_facts
 from ..results.result import rows_used
 from .likelihood import MaximumLikelihood
 from .problem import Problem
@@ -31,6 +32,8 @@ def facts(problem: Problem) -> dict[str, str]:
     span = f"{label_of(times[0])} to {label_of(times[-1])}".replace(" 00:00:00", "")
     return {
         "Formula": str(problem.design.formula),
+        **transform_facts(problem.design),
+        **describe_durbin(problem.design, problem.lagged),
         "Panel": f"{len(units):,} units ({units.name}) at {len(times):,} times ({times.name}, {span})",
         "Effects": _EFFECTS[options.effects] + ("; the intercept is their mean" if problem.is_level else ""),
         "Method": MaximumLikelihood.title + (", with standard errors clustered by unit" if options.robust else ""),

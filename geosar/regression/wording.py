@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..errors import count
-from ..estimation.wording import MODELS, describe_weights
-from ..findings.phrases import logarithm_of
+from ..estimation.wording import MODELS, describe_durbin, describe_weights
+from ..findings.scales import transform_facts
 from ..gmrf.variances import describe_variances
 from ..results.result import rows_used
 from .estimators import estimator_for
@@ -55,13 +55,10 @@ def facts(fitted: Fitted) -> dict[str, str]:
     if options.variance == "constant" and problem.variance_rule.in_links:
         variance = "conditional variance 1 / sum of the links"
     method = estimator_for(options).title
-    words = {"Formula": str(design.formula)}
+    words = {"Formula": str(design.formula), **transform_facts(design)}
     if problem.power is not None:
         words["Transform"] = describe_transform(problem)
-    elif logarithm_of(design.formula.response):
-        words["Transform"] = "logarithm, in the formula; fitted values and predictions are logarithms too"
-    if problem.lagged:
-        words["Durbin terms"] = f"the neighbours' {', '.join(design.names[i] for i in problem.lagged)}, named W_…"
+    words |= describe_durbin(design, problem.lagged)
     words["Errors"] = f"{fitted.estimate.distribution.name.replace('the normal distribution', 'normal')}, {variance}"
     words["Method"] = method + (", with heteroskedasticity-robust errors" if options.robust else "")
     if options.estimator == "gmm":

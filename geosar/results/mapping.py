@@ -96,6 +96,10 @@ class PointResult(Result):
     def _predictor_columns(self) -> list[str]:
         return list(dict.fromkeys(name for design in self._designs() for name in design.predictor_columns))
 
+    @property
+    def _predicts_median(self) -> bool:
+        return False
+
     def _designs(self) -> list[Design]:
         """Those that `predict` computes at new places."""
         return []
@@ -146,7 +150,8 @@ class Mapper:
         """Of the bands, in their order."""
         designs = self.result._designs()
         name = designs[0].response_name if designs else "return level"
-        titles = {"pred": f"Predicted {name}", "se": f"Standard error of {name}"}
+        kind = "Predicted median of" if self.result._predicts_median else "Predicted"
+        titles = {"pred": f"{kind} {name}", "se": f"Standard error of {name}"}
         titles |= {end: f"The {end} end of the {100 * self.level:g}% interval" for end in ("lower", "upper")}
         return titles if self.threshold is None else {**titles, "exceed": f"Chance of more than {self.threshold:g}"}
 

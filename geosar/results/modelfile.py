@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import re
+from dataclasses import replace
 from importlib import import_module
 from typing import Any
 
@@ -13,6 +14,7 @@ from ..errors import Cancelled, ModelFileError, collecting
 from ..running.files import PathOrFile, name_of
 from ..version import __version__
 from .archive import open_archive, write_archive
+from .named import NAMED
 from .schema import Reader, Schema, UnknownKey, Writer
 
 FORMAT = 2
@@ -32,6 +34,8 @@ def write_model(path: PathOrFile, family: str, result: Any) -> None:
     writer = Writer(_FAMILIES[family])
     model = _schema(family).write(result, writer)
     manifest = {"application": "geosar", "format_version": writer.format, "written_by": __version__, "family": family}
+    if named := result._as_named():  # beside the model, where a release that does not know it passes over it
+        manifest["named"] = NAMED.write(named, writer)
     write_archive(path, json.dumps({**manifest, "model": model}, allow_nan=False), writer.arrays)
 
 
@@ -43,6 +47,8 @@ def read_model(path: PathOrFile) -> Any:
             if manifest["family"] not in _FAMILIES:
                 raise ModelFileError(f"{name} holds a kind of model that only a newer geosar knows. Upgrade geosar.")
             result = _schema(manifest["family"]).read(manifest["model"], Reader(archive.array))
+            if "named" in manifest:
+                result = replace(result, _named=NAMED.read(manifest["named"], Reader(archive.array)))
             archive.check_arrays()
         # Parts that do not fit each other show here, and not in the middle of the user's work.
         with collecting(quiet=True), np.errstate(all="ignore"):

@@ -16,11 +16,13 @@ from ..data.design import Design
 from ..data.layer import Layer, spread
 from ..errors import InputError, warn
 from ..findings.glossary import MEANINGS, glossary
+from ..findings.places import Names
 from ..output.numbers import number
 from ..output.report import Mapped
 from ..output.summary import Summary
 from ..running.files import PathOrFile
 from .modelfile import write_model
+from .named import Named
 
 Role = Literal["coefficient", "spatial", "other"]
 
@@ -84,6 +86,7 @@ class Result(Mapped):
     _parameters: tuple[Parameter, ...]
     _notes: tuple[str, ...]
     _converged: bool = True
+    _named: Named | None = None  # from a model file
 
     @property
     def params(self) -> pd.Series:
@@ -111,6 +114,8 @@ class Result(Mapped):
         They give each effect in the data's own units, how much is explained, how strong the dependence is, a verdict
         on each check, and the places that stand out. Places are named from a column such as `NAME`, or else by label.
         """
+        if self._named:
+            return list(self._named.findings)
         doubt = [] if self._converged else ["The fit did not converge, so do not rely on what follows."]
         return doubt + self._findings()
 
@@ -164,6 +169,12 @@ class Result(Mapped):
     def _findings(self) -> list[str]:
         """From the family's `findings.py`."""
 
+    def _as_named(self) -> Named | None:
+        """What a model file needs, to give the same summary without the layer's name and its column of names."""
+        if self._named or not (self._layer.name or Names(self._layer).has_column):
+            return self._named
+        return Named(tuple(self.findings()), self._layer.facts)
+
     @property
     def _dependence(self) -> pd.DataFrame:
         """The rows of `tidy()` for the dependence parameters."""
@@ -194,7 +205,7 @@ class Result(Mapped):
         ]
         if "rmse" in figures:
             parts.append(f"RMSE {number(figures['rmse'])}")
-        facts = {**self._layer.facts, **facts, **({"Fit": ", ".join(parts)} if parts else {})}
+        facts = {**(self._named or self._layer).facts, **facts, **({"Fit": ", ".join(parts)} if parts else {})}
         tables = {"Estimates": self.tidy().dropna(axis=1, how="all"), **(tables or {})}
         others = [p.name for p in self._parameters if p.role != "coefficient"]
         meanings = glossary(self.params.index, others, self._MEANINGS)

@@ -56,7 +56,7 @@ def test_rho_is_the_least_squares_one_for_any_weights(seed):
     drawn = layer.sar.simulate_extremes(600, rho=rng.choice([0.1, 0.6, 0.97]) * bound, weights=weights, seed=seed)
     fit = layer.sar.fit_extremes(drawn, weights=weights, quantile=0.95, bias_correct=seed % 5 > 1)
     assert fit.spatial["rho"] == pytest.approx(nearest_rho(W, fit.tpdm.to_numpy()), abs=1e-5 * bound)
-    assert f"between 0 and {bound:.6g}" in " ".join(fit.summary().split())
+    assert f"between 0 and {bound:.4g}" in " ".join(fit.summary().split())
 
 
 def test_a_search_leaves_its_window(plain_fit):

@@ -39,6 +39,9 @@ def test_a_report_has_its_findings_then_its_maps_then_its_tables(counties, tmp_p
     page = (tmp_path / "r.html").read_text(encoding="utf-8")
     parts = [escape(fit.findings()[0]), "<img", "Counties &lt;1974&gt;", "Estimates", "lambda: how", "sigma2: the"]
     assert sorted(parts, key=page.index) == parts
+    assert "logarithm of rate + 1" in page and "medians and not means" in page and "Box–Cox" not in page
+    fit.save(tmp_path / "m")
+    assert geosar.load(tmp_path / "m").summary() == fit.summary()
     assert "between L_id &#x27;2&#x27; and the reference category" in page
 
 
@@ -77,7 +80,7 @@ def test_verdicts_follow_the_tests(counties):
         assert ("spread is uneven" in care) == (tests["Breusch-Pagan"] < 0.01)
 
 
-def test_places_are_named_and_a_loaded_model_has_their_labels(counties, tmp_path):
+def test_places_are_named_and_a_file_keeps_only_those_names(counties, tmp_path):
     counties = counties.sample(frac=1, random_state=0).assign(STATE_NAME="North Carolina")
     counties.loc[counties.index[:3], "rate"] = np.nan
     fit = counties.sar.fit("rate ~ share")
@@ -86,7 +89,12 @@ def test_places_are_named_and_a_loaded_model_has_their_labels(counties, tmp_path
     assert top["NAME"] == "Anson"
     assert f"expects: Anson ({top['rate']:.3g}, expected {top['sar_fit']:.3g})" in said(fit, "Furthest above")
     fit.save(tmp_path / "m")
-    assert f"expects: row {top.name} (" in said(geosar.load(tmp_path / "m"), "Furthest above")
+    geosar.load(tmp_path / "m").save(tmp_path / "again")
+    assert geosar.load(tmp_path / "again").summary() == fit.summary()
+    content = (tmp_path / "again").read_bytes()
+    assert b"Anson" in content and b"Mecklenburg" not in content and b'"format_version": 1' in content
+    unnamed = counties.drop(columns="NAME")
+    assert f"expects: row {top.name} (" in said(unnamed.sar.fit("rate ~ share"), "Furthest above")
     assert "expects: Anson (" in said(counties.set_index("NAME").sar.fit("rate ~ share"), "Furthest above")
     twins = counties.assign(NAME=counties["NAME"].replace("Wake", "Anson"))
     assert f"expects: Anson [row {top.name}] (" in said(twins.sar.fit("rate ~ share"), "Furthest above")
@@ -105,6 +113,13 @@ def test_relative_risks_by_name(counties):
     assert f"highest in {clear.idxmax()} at {clear.max():.3g} (" in sentence
     assert said(fit, "A relative risk of 1").endswith("2.02 per 1,000 of BIR74.")
     assert fit.findings()[0].startswith("The fit did not converge") == (not fit.glance()["converged"][0])
+
+
+def test_relative_risk_is_coloured_around_one_and_an_approximation_has_no_chains(counties):
+    fit = counties.sar.fit_bayes("SID74 ~ 1", family="poisson", exposure="BIR74", method="laplace", draws=100, seed=0)
+    shapes, risk = fit.plot().axes[0].collections[0], fit.to_frame()["sar_rr"].to_numpy()
+    assert np.array_equal(shapes.norm(shapes.get_array()) > 0.5, risk > 1)
+    assert "chains" not in " ".join(fit.findings())
 
 
 def test_clusters_by_name(counties):
