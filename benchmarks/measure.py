@@ -41,10 +41,11 @@ def markdown(table: pd.DataFrame, digits: int = 3) -> str:
 
 
 def publish(name: str, table: pd.DataFrame, *, write: bool = True) -> None:
-    """Print a table, and put it between the marks of its name in docs/performance.md."""
+    """Print a table, and put it between the marks of its name in the page of the manual that has them."""
     print(f"\n{markdown(table)}", flush=True)
     if write:
-        page = Path(__file__).parents[1] / "docs/performance.md"
+        pages = (Path(__file__).parents[1] / "docs").glob("*.md")
+        page = next(page for page in pages if f"<!-- {name} -->" in page.read_text(encoding="utf-8"))
         before, mark, rest = page.read_text(encoding="utf-8").partition(f"<!-- {name} -->\n")
         after = rest[rest.index("<!-- end -->") :]
         page.write_text(f"{before}{mark}{markdown(table)}\n{after}", encoding="utf-8")

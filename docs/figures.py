@@ -37,6 +37,7 @@ risks = nc.sar.fit_bayes("SID74 ~ 1", family="poisson", exposure="BIR74", model=
 figures = {
     "banner": banner,
     "tails": tails,
+    "surface": counties.sar.fit("pc_turnout ~ 1", model="surface").predict_raster(threshold=0.6).plot(),
     "regression": houses.plot(),
     "bayes": risks.plot(),
     "weights": nc.sar.weights().plot(),

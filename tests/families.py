@@ -63,6 +63,7 @@ FAMILIES = {
     "tsar": Family("fit", "y", {"errors": "t", "variance": "local"}),
     "lag": Family("fit", "y", {"model": "lag", "durbin": True}),
     "gmm": Family("fit", "y", {"model": "sac", "estimator": "gmm"}),
+    "surface": Family("fit", "y", {"model": "surface"}, 1e-2),
     "bayes": Family("fit_bayes", "y", _CHAINS, 0.5),
     "bayes poisson": Family("fit_bayes", "count", {"family": "poisson", "model": "car", **_CHAINS}, 0.7),
     "counts": Family("fit_counts", "count", {"innovation": "negbin"}, 1e-3),

@@ -113,6 +113,7 @@ class Checks:
             null = "OLS" if plain else "OLS with the same variances and error distribution"
             ratio = self.ratio
             words.append(f"Likelihood ratio against {null}: LR = {ratio.statistic:.2f}, {p_clause(ratio.p_value)}.")
+        plain_ml = options.errors == "normal" and options.estimator == "ml" and not options.robust
         remark = ""
         if self.pattern_remains:
             remedy = '`model="sar"`' if by_moments else '`model="auto"`'
@@ -122,20 +123,19 @@ class Checks:
             remark += " A CAR's residuals are negatively correlated by construction, which the test allows for."
         words.append(f"Moran's I of the residuals: {self.moran:.3f}, {p_clause(moran.p_value)}.{remark}")
         if spread.df:
-            uneven = self.uneven and options.variance != "local" and not (options.robust or by_moments)
-            remark = ' The variance changes with the predictors: try `variance="local"`.' if uneven else ""
+            remark = " The variance changes with the predictors." if self.uneven and not by_moments else ""
+            if remark and plain_ml and not options.has_lag:
+                remark += " `robust=True` gives standard errors that allow for it."
             words.append(
                 f"Breusch–Pagan test of equal variances: {spread.statistic:.2f}, {p_clause(spread.p_value)}.{remark}"
             )
         if options.errors == "normal" and self.heavy_tails and not by_moments:
             excess = excess_kurtosis(self.residuals)[0]
-            remedy = '`model="sar"` with `errors="t"`' if options.kind.conditional else '`errors="t"`'
-            words.append(
-                f"The residuals have heavy tails (excess kurtosis {excess:.1f}), so wide prediction intervals will "
-                f"miss more often than they claim. Try {remedy}."
-            )
-        restrictable = options.errors == "normal" and options.estimator == "ml" and not options.robust
-        if restrictable and options.model in ("sar", "car") and self._problem.n < _SMALL:
+            remark = " The default prediction intervals allow for that."
+            if plain_ml and not (options.kind.conditional or options.nugget or options.models_gaps):
+                remark += ' `errors="t"` keeps the outliers from swaying the estimates.'
+            words.append(f"The residuals have heavy tails (excess kurtosis {excess:.1f}).{remark}")
+        if plain_ml and options.model in ("sar", "car") and self._problem.n < _SMALL:
             words.append(
                 "On so few features, maximum likelihood tends to understate lambda, and its intervals are too narrow. "
                 '`estimator="reml"` corrects much of that.'

@@ -50,6 +50,7 @@ class RegressionResult(ExplanatoryResult, PointResult):
     _fitted: Fitted
     _null_loglik: float
     _reason: str | None = None  # why model="auto" chose as it did
+    _gap_method: Method = "auto"  # a model file of format 1 keeps the "local" with which its gaps were filled
 
     @property
     def model(self) -> str:
@@ -150,13 +151,13 @@ class RegressionResult(ExplanatoryResult, PointResult):
                 figures["sar_exceed"] = found.exceedance(threshold)
             return layer.with_fields(predicted_fields(design, figures, found.far))
 
-    def to_frame(self, *, method: Method = "auto") -> pd.DataFrame:
+    def to_frame(self, *, method: Method | None = None) -> pd.DataFrame:
         """The input layer, every row in its order, with `sar_fit`, `sar_trend`, `sar_resid` and `sar_stdres`.
 
-        Rows with no response are predicted by `method`, as in `predict`. They get their 95% interval in `sar_lower`
-        and `sar_upper`, which a layer with no such row lacks.
+        Rows with no response are predicted by `method`, as in `predict`: by default "auto", or "local" in a model file
+        of format 1. They get their 95% interval in `sar_lower` and `sar_upper`, which a layer with no such row lacks.
         """
-        check_word("method", method, get_args(Method))
+        check_word("method", method or self._gap_method, get_args(Method))
         return self._layer.with_fields(self._fields(method))
 
     def simulate(self, n: int = 1, *, seed: Seed = None) -> pd.DataFrame:
@@ -274,7 +275,7 @@ class RegressionResult(ExplanatoryResult, PointResult):
         form = self._fitted.whole.form
         return replace(form, matrix=form.matrix.copy(), variances=form.variances.copy())
 
-    def _fields(self, method: Method = "auto") -> dict[str, Array]:
+    def _fields(self, method: Method | None = None) -> dict[str, Array]:
         whole, design, size = self._fitted.whole, self._fitted.problem.design, len(self._layer)
         problem, back, gaps = whole.problem, whole.problem.transform.back, design.unobserved
         own = (back(problem.y - whole.residuals), back(whole.trend), whole.standardised)
@@ -282,7 +283,7 @@ class RegressionResult(ExplanatoryResult, PointResult):
         fields = {"sar_fit": fit, "sar_trend": trend, "sar_resid": design.response - fit, "sar_stdres": standardised}
         if len(gaps):
             with collecting(quiet=True), stage(0, 0):
-                filled = self._predictor(replace(design, rows=gaps), method, left_out=True)
+                filled = self._predictor(replace(design, rows=gaps), method or self._gap_method, left_out=True)
             fit[gaps], trend[gaps] = filled.prediction, back(filled.trend)
             trend[problem.design.rows] = back(whole.trend)  # gaps that are modelled have their exact one
             fields["sar_lower"], fields["sar_upper"] = (spread(end, gaps, size) for end in filled.interval(0.95))

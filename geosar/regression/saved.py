@@ -88,10 +88,16 @@ _ESTIMATE = Struct(
     residual_df=Key(NUMBER, since=2, default=np.inf),
 )
 
+def _gap_method(result: Any) -> str:
+    """A model with no gaps has no need of format 2."""
+    return result._gap_method if len(result._fitted.problem.design.unobserved) else "local"
+
+
 MODEL = Struct(
     regression_result,
     **RESULT,
     fitted=Key(Struct(fitted_model, problem=_PROBLEM, estimate=_ESTIMATE), "_fitted"),
     null_loglik=Key(NUMBER, "_null_loglik"),
     reason=Key(optional(TEXT), "_reason"),
+    gap_method=Key(word("local", "auto"), _gap_method, "_gap_method", since=2, default="local"),
 )
