@@ -124,7 +124,7 @@ class Checks:
         words.append(f"Moran's I of the residuals: {self.moran:.3f}, {p_clause(moran.p_value)}.{remark}")
         if spread.df:
             remark = " The variance changes with the predictors." if self.uneven and not by_moments else ""
-            if remark and plain_ml and not options.has_lag:
+            if remark and plain_ml and options.model in ("sar", "ols") and not (options.nugget or options.models_gaps):
                 remark += " `robust=True` gives standard errors that allow for it."
             words.append(
                 f"Breusch–Pagan test of equal variances: {spread.statistic:.2f}, {p_clause(spread.p_value)}.{remark}"

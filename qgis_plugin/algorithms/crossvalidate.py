@@ -69,7 +69,6 @@ class CrossValidate(Algorithm):
     HELP = """Measures how well a model predicts features that it has not seen, and whether its 90, 95 and 99%
     intervals hold as many values as they promise.
 
-
     The <b>interval score</b> is the width of the 95% intervals plus a penalty for each miss: of two models, prefer the
     lower. A count model takes the layer as a grid, unless you choose its <b>Neighbours</b>.
 

@@ -35,8 +35,8 @@ class Fit(Algorithm):
     residual (sar_resid) and the standardised residual (sar_stdres). A feature whose response is empty
     gets a prediction.
 
-    Read the <b>report</b> first. Its checks say whether spatial pattern remains, and when to try
-    heavy-tailed errors. For a lag model, read the effects from its impacts, and not from the coefficients.
+    Read the <b>report</b> first. Its checks say whether spatial pattern remains. For a lag model, read the effects
+    from its impacts, and not from the coefficients.
 
     To predict at other places, with intervals, give any of its layers to <i>Predict at new places</i>. Save the
     <b>model file</b> to do so after QGIS has closed."""
