@@ -12,6 +12,7 @@ from qgis.core import QgsProcessingAlgorithm, QgsProcessingException, QgsProcess
 from . import manual
 from .parameters import Parameter
 from .requirements import shortfall
+from .threads import keep_thread_state
 
 if TYPE_CHECKING:
     from .run import Run
@@ -66,6 +67,7 @@ class Algorithm(QgsProcessingAlgorithm):
             self.addOutput(QgsProcessingOutputNumber(name, label))
 
     def processAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> dict[str, Any]:
+        keep_thread_state()
         if shortfall():
             raise QgsProcessingException(shortfall())
         from .run import Run
