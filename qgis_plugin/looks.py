@@ -63,15 +63,15 @@ class Look:
             layer.setRenderer(self.style(layer))
             layer.triggerRepaint()
 
-    def apply_on_loading(self, destination: str, label: str, rank: int, context: Any) -> None:
-        """A name other than the output's `label` is the user's own, and stays. A higher `rank` is drawn on top."""
+    def apply_on_loading(self, destination: str, label: str, group: str, rank: int, context: Any) -> None:
+        """A name other than the output's `label` is the user's own, and stays. A higher `rank` lies on top."""
         if not context.willLoadLayerOnCompletion(destination):
             return
         details = context.layerToLoadOnCompletionDetails(destination)
         if details.name in (label, ""):
             details.name, details.forceName = self.title, True
         if hasattr(details, "layerSortKey"):  # QGIS 3.32 and later
-            details.layerSortKey = rank
+            details.layerSortKey, details.groupName = rank, details.groupName or group
         _waiting[:] = [*(dresser for dresser in _waiting if not dresser.done), _Dresser(self)]
         details.setPostProcessor(_waiting[-1])
 

@@ -41,16 +41,18 @@ _ITEM = r"(?:[-*]|\d+\.) "
 
 
 def manual(docs: Path) -> dict[str, bytes]:
-    """Each page with a menu of all, and the pictures that they show. The front page is index.html."""
+    """Each page, with a menu of all in the order of the site, and the pictures that they show."""
     texts = {path.stem: path.read_text(encoding="utf-8") for path in sorted(docs.glob("*.md"))}
-    texts = {"index": "# The geosar manual\n\nChoose a page, or begin with [QGIS](qgis.md).\n", **texts}
-    titles = {name: next(iter(re.findall(r"(?m)^# (.*)", text)), name) for name, text in texts.items()}
+    order = re.findall(r"([\w-]+)\.md", (docs.parent / "mkdocs.yml").read_text(encoding="utf-8"))
+    names = dict.fromkeys([*(name for name in order if name in texts), *texts])
+    titles = {name: next(iter(re.findall(r"(?m)^# (.*)", texts[name])), name) for name in names}
     menu = "".join(f'<a href="{name}.html">{_inline(title)}</a>' for name, title in titles.items())
     files = {}
     for name, text in texts.items():
         body = to_html(text)
         files[f"{name}.html"] = _PAGE.format(title=escape(titles[name]), menu=menu, body=body).encode()
-        files |= {image: (docs / image).read_bytes() for image in re.findall(r'<img src="(images/[^"]+)"', body)}
+        images = re.findall(r'<img src="(images/[^"]+)"', body)
+        files |= {image: (docs / image).read_bytes() for image in images if (docs / image).is_file()}
     return files
 
 

@@ -24,9 +24,7 @@ MODEL_TYPE = Choice(
     },
 )
 LAWS = {"normal": "Normal", "t": "Heavy-tailed (t)", "skew-t": "Heavy-tailed and skewed (skew-t)"}
-ERRORS = Choice(
-    "ERRORS", "Errors", "Heavy tails keep outliers from swaying the estimates.", "errors", choices=LAWS
-)
+ERRORS = Choice("ERRORS", "Errors", "Heavy tails keep outliers from swaying the estimates.", "errors", choices=LAWS)
 VARIANCES = {
     "constant": "Constant",
     "local": "Local: from nearby residuals",

@@ -208,7 +208,7 @@ class Run:
     def report(self, subject: Reportable) -> None:
         """The summary in the log, and the report if it is wanted. After this, nothing can be cancelled."""
         with stage(self._written, 1, "Writing the report"):
-            log.push_aligned(self.feedback, reworded(subject.summary(), self.reword))
+            log.push_summary(self.feedback, reworded(subject.summary(), self.reword))
         self._findings = [self.reword(sentence) for sentence in subject.findings()]
         self._settled = True
         if path := self.value(shared.REPORT):

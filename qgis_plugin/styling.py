@@ -88,7 +88,7 @@ def graduated(field: str, breaks: Any, colours: Sequence[str]) -> Style:
 def continuous(values: Any, *, uncertain: bool) -> Style:
     """For the first band of a raster. Its extreme hundredths do not stretch the colours."""
     colours = _UNCERTAIN if uncertain else _SEQUENTIAL
-    low, high = np.quantile(_finite(values), [0.01, 0.99])
+    low, high = _rounded(np.quantile(_finite(values), [0.01, 0.99]))  # the legend shows these two as they are
     stops = np.linspace(low, high if high > low else low + (abs(low) or 1), len(colours)).tolist()
 
     def renderer(layer: Any) -> Any:
@@ -125,12 +125,17 @@ def _finite(values: Any) -> np.ndarray:
 
 
 def labels(breaks: Any) -> list[str]:
-    """With the fewest digits that tell the breaks apart, in the number format that QGIS is set to."""
+    """In the number format that QGIS is set to."""
+    return [QLocale().toString(value, "g", 15) for value in _rounded(breaks)]
+
+
+def _rounded(breaks: Any) -> list[float]:
+    """To the fewest digits that tell them apart."""
     for digits in range(3, 16):
         rounded = [float(f"{value:.{digits}g}") for value in breaks]
         if len(set(rounded)) == len(set(breaks)):
             break
-    return [QLocale().toString(value, "g", 15) for value in rounded]
+    return rounded
 
 
 def _has_gaps(layer: Any, field: str) -> bool:

@@ -108,7 +108,7 @@ class Counts(Algorithm):
     model holds (sar_qres). Cells on the starting edges lack a neighbour, and have none of these. A cell whose
     count is empty gets a prediction.
 
-    Keep the <b>model file</b> to predict at other cells."""
+    To predict at other cells, give any of its layers to <i>Predict at new places</i>."""
     PARAMETERS = [
         INPUT,
         RESPONSE,

@@ -96,8 +96,8 @@ class Extremes(Algorithm):
     NAME, TITLE, GROUP = "extremes", "Fit a model of extremes", "Extremes"
     TAGS = "extreme values, return level, return period, rainfall, flood, heat, tail dependence, Pareto, GPD, hazard"
     HELP = """Learns from a long record, such as years of daily rain, how far an extreme reaches across the map.
-    Keep the <b>model file</b>, and give it to <i>Risk of regions</i>, or to <i>Predict at new places</i> for return
-    levels where there is no gauge.
+    Then give its layer or its <b>model file</b> to <i>Risk of regions</i>, or to <i>Predict at new places</i> for
+    return levels where there is no gauge.
 
     Give either <b>sites</b> and a <b>table</b>, or a <b>raster</b> with a band for each time. The table has a
     field for each site, named by its id. If it has a row for each site and time instead, choose its site, time
@@ -148,13 +148,16 @@ class Extremes(Algorithm):
             options = run.options(MARGINS, BOOTSTRAP, BEARING, *DETAILS)
             fit = fit_extremes(data.layer, observations, weights=_weights(run, data), **options, **names)
         table = fields_of(fit)
-        shown = "sar_rl10y" if "sar_rl10y" in table else "sar_rl1k"
-        style = styling.sequential(shown, table[shown])
+        shown, period = ("sar_rl10y", "10 years") if "sar_rl10y" in table else ("sar_rl1k", "1000 times")
+        output, style = (
+            replace(OUTPUT, title=f"Level of {{}} once in {period}"),
+            styling.sequential(shown, table[shown]),
+        )
         if raster is None:
-            run.write(OUTPUT, table, onto=data, style=style)
+            run.write(output, table, onto=data, style=style)
         else:
             table, cells = data.layer.table.join(table), data.layer.places.geometry
-            run.write(OUTPUT, table, geometry=cells, kind="Polygon", crs=raster.crs(), style=style)
+            run.write(output, table, geometry=cells, kind="Polygon", crs=raster.crs(), style=style)
         run.figures({"BIAS": fit.tidy()["estimate"].get("bias", 0.0)})
         run.finish_fit(fit)
 

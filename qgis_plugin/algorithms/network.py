@@ -22,8 +22,8 @@ DETAILS: list[Parameter] = [
     ),
     *(field for field in bayes.DETAILS if field.name in ("DRAWS", "CHAINS", "SEED")),
 ]  # fmt: skip
-OUTPUT = Sink("OUTPUT", "Sites with their latent positions", title="Sites of the network in {}")
-LINKS = Sink("LINKS", "Links", optional=True, kind="line", title="Links of the network in {}")
+OUTPUT = Sink("OUTPUT", "Sites with their latent positions", title="Sum of each site's links in {}")
+LINKS = Sink("LINKS", "Links", optional=True, kind="line", title="Weights of the links in {}")
 FILE = replace(weights.FILE, help="The links and their weights, for other models.", filter="GWT files (*.gwt)")
 
 

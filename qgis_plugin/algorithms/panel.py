@@ -68,7 +68,7 @@ class Panel(Algorithm):
     empty, get a forecast.
 
     Read the <b>report</b> first. Its checks say whether random effects would do, and when to cluster the standard
-    errors. Keep the <b>model file</b> to predict the same places at other times, with intervals."""
+    errors. For the same places at other times, give any of its layers to <i>Predict at new places</i>."""
     PARAMETERS = [
         INPUT,
         UNIT,

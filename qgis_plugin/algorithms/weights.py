@@ -68,7 +68,7 @@ class MakeWeights(Algorithm):
             table, lines = graph.as_lines()
         crs = data.source.sourceCrs()
         run.write(OUTPUT, table, geometry=lines.geometry, kind="LineString", crs=crs, style=styling.plain("#2166ac"))
-        log.push_aligned(run.feedback, str(weights.summary()))
+        log.push_summary(run.feedback, weights.summary())
         run.figures({"LINKS": len(table), "ISLAND_COUNT": len(weights.islands), "COMPONENTS": graph.components[0]})
         if path := run.value(FILE):
             weights.to_file(Path(path))

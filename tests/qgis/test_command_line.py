@@ -21,7 +21,7 @@ def qgis_process(profile, tmp_path_factory):
     def make(absent):
         blockers = tmp_path_factory.mktemp("absent")
         for name in absent:
-            (blockers / f"{name}.py").write_text(f"raise ImportError('No module named {name}')")
+            (blockers / f"{name}.py").write_text(f"raise ModuleNotFoundError('No module named {name}')")
         packages = os.environ.get("GEOSAR_QGIS_PACKAGES") or str(Path(shapely.__file__).parents[1])
         environment = {
             "PATH": os.defpath,

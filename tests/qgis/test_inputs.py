@@ -72,10 +72,12 @@ def test_delimited_text_with_semicolons_and_decimal_commas(gis, small, declared)
 
 @pytest.mark.parametrize(("suffix", "options"), [(".shp", {"encoding": "cp1252"}), (".geojson", {}), (".fgb", {})])
 def test_formats_and_accents(gis, nc, suffix, options):
+    from osgeo import gdal
+
     nc = nc.to_crs(4326).assign(région=np.where(nc["L_id"] > 2, "côte", "forêt"))[["SID74", "région", "geometry"]]
-    run = gis.run(
-        "fit", INPUT=gis.save(nc, suffix, **options), RESPONSE="SID74", PREDICTORS=["région"], COEFFICIENTS="memory:"
-    )
+    path = gis.save(nc, suffix, **options)
+    gdal.SetThreadLocalConfigOption("SHAPE_ENCODING", None)  # pyogrio may leave it set, in a GDAL that QGIS shares
+    run = gis.run("fit", INPUT=path, RESPONSE="SID74", PREDICTORS=["région"], COEFFICIENTS="memory:")
     assert run["LOGLIK"] == loglik(nc, "SID74 ~ région")
     assert run.table("COEFFICIENTS")["term"][1] == "région[T.forêt]"
 

@@ -132,11 +132,11 @@ def test_a_tiny_p_value_shows_its_exponent(gis, columbus):
 
 
 def test_tables_in_the_log_stay_aligned(application):
-    from geosar_qgis.log import push_aligned
+    from geosar_qgis.log import push_summary
     from qgis.core import QgsProcessingFeedback
     from qgis.PyQt.QtGui import QTextDocument
 
     text, feedback, shown = "      std. error\nINC < 3     0.25", QgsProcessingFeedback(), QTextDocument()
-    push_aligned(feedback, text)
+    push_summary(feedback, text)
     shown.setHtml(feedback.htmlLog())
     assert shown.toPlainText().rstrip().splitlines() == text.splitlines()
