@@ -1,5 +1,6 @@
 site_name: geosar
 site_description: Spatial autoregressive models for geopandas and QGIS
+site_dir: dist/site
 use_directory_urls: false  # so that the built site also opens from a folder
 exclude_docs: |
   *.py
@@ -64,10 +65,11 @@ plugins:
             extensions: [docs/docstrings.py]
             filters: ["!^_"]
             heading_level: 3
-            inherited_members: [predict_raster]
+            inherited_members: [summary, report, scenario, predict_raster]
             members_order: source
             separate_signature: true
             show_bases: false
+            show_labels: false
             show_root_full_path: false
             show_root_heading: true
             show_source: false
