@@ -19,6 +19,12 @@ from .reml import t_log_density
 NEAREST = 28
 MOST_CALIBRATED = 5000
 
+# The means and standard deviations of log ν, 1/df and log factor. An area averages over its ground, which evens out
+# both its roughness and its tails.
+Prior = tuple[tuple[float, float, float], tuple[float, float, float]]
+ON_SURFACES: Prior = ((3, 0, 0), (1.5, 0.25, 0.25))
+ON_GRAPHS: Prior = ((4.5, 0, 0), (1.5, 0.1, 0.25))
+
 
 @dataclass(frozen=True)
 class Calibration:
@@ -37,8 +43,9 @@ class Calibration:
 
     @classmethod
     def fit(
-        cls, errors: Array, variance: Array, squares: Array, weights: Array, free: float, estimated: int
-    ) -> Calibration:
+        cls, errors: Array, variance: Array, squares: Array, weights: Array, free: float, estimated: int,
+        prior: Prior = ON_SURFACES,
+    ) -> Calibration:  # fmt: skip
         """From each place's leave-one-out error and variance, with the S and k of its neighbours; `free` degrees of
         freedom are left after β and the `estimated` parameters of the covariance.
 
@@ -53,7 +60,7 @@ class Calibration:
             trial = of(point)
             scale = trial.scale(variance, squares, weights)
             loglik = (t_log_density(errors / scale, trial.df) - np.log(scale / np.sqrt(variance))).sum()
-            return -(loglik - np.square((point - (3, 0, 0)) / (1.5, 0.25, 0.25)).sum() / 2) / len(errors)
+            return -(loglik - np.square((point - prior[0]) / prior[1]).sum() / 2) / len(errors)
 
         bounds = [(-2, 8), (lightest, 1 / 2.5), (-3, 3)]
         best = of(scipy.optimize.minimize(depth, [2, max(0.1, lightest), 0], method="L-BFGS-B", bounds=bounds).x)
@@ -89,7 +96,8 @@ class Roughness:
         # Evenly through the order of the scores, which does not depend on the order of the rows.
         rows = np.argsort(squares)[:: -(-len(errors) // MOST_CALIBRATED)]
         local = _nearby(tree, squares, places.take(rows), rows)
-        return cls(level, squares, tree, Calibration.fit(errors[rows], level * variance[rows], *local, free, estimated))
+        calibration = Calibration.fit(errors[rows], level * variance[rows], *local, free, estimated, ON_GRAPHS)
+        return cls(level, squares, tree, calibration)
 
     def scale(self, places: Places, variance: Array, without: Array) -> Array:
         """`without` is the fitted place that each is, or −1."""
