@@ -49,7 +49,7 @@ def of_dependence(fitted: Fitted, checks: Checks, spatial: pd.DataFrame) -> list
         return []
     new = fitted.problem.options.distribution.moments(fitted.cells.eta, fitted.shape)[0]
     share = percent(max(1 - new.sum() / checks.means.sum(), 0))
-    largest = spatial.nlargest(3, "estimate")
+    largest = spatial.nlargest(3, "estimate").round(6)
     figures = joined(f"{name} is {with_interval(p.estimate, p.lower, p.upper)}" for name, p in largest.iterrows())
     clear = (spatial["lower"] > 0).any() if np.isnan(checks.ratio.p_value) else checks.ratio.p_value < 0.05
     lead = "The" if clear else "The estimates show no clear spatial dependence: the"

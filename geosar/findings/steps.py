@@ -74,12 +74,16 @@ def _columns(term: Term) -> list[str]:
 def _interactions(terms: list[Term]) -> list[list[str]]:
     """The sets of columns that act together. A ratio is a variable of its own, unless its parts are terms too."""
     alone = {columns[0] for columns in map(_columns, terms) if len(columns) == 1}
+
+    def interacts(term: Term) -> bool:
+        product = term.degree > 1 or ("*" in term.label and not alone.isdisjoint(_columns(term)))
+        return len(_columns(term)) > 1 and (product or alone.issuperset(_columns(term)))
+
     sets: list[list[str]] = []
-    for term in terms:
+    for term in sorted(terms, key=interacts, reverse=True):  # any other term joins a set that it touches
         columns = _columns(term)
-        product = term.degree > 1 or ("*" in term.label and not alone.isdisjoint(columns))
-        if len(columns) > 1 and (product or alone.issuperset(columns)):
-            touching = [known for known in sets if not set(known).isdisjoint(columns)]
+        touching = [known for known in sets if not set(known).isdisjoint(columns)]
+        if touching or interacts(term):
             merged = list(dict.fromkeys([*(name for known in touching for name in known), *columns]))
             sets = [known for known in sets if known not in touching] + [merged]
     return sets

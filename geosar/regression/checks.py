@@ -94,7 +94,8 @@ class Checks:
     def verdicts(self) -> list[Verdict]:
         found = [pattern_verdict(self.pattern_remains)] if np.isfinite(self.moran_test.p_value) else []
         if self.heteroskedasticity.df:
-            found.append(Verdict(self.uneven, "the residuals' spread is even", "the residuals' spread is uneven"))
+            spread = "the residuals' spread is"
+            found.append(Verdict(self.uneven, f"{spread} not clearly uneven", f"{spread} uneven"))
         if self._problem.options.errors == "normal" and not self.identification:
             found.append(Verdict(self.heavy_tails, "the tails are not heavy", "the residuals have heavy tails"))
         return found + self.collinearity_verdict() + (self.identification.verdicts() if self.identification else [])

@@ -214,7 +214,7 @@ class RegressionResult(ExplanatoryResult, PointResult):
         fitted, fields, places = self._fitted.whole, self._fields(), self._layer.places
         figure = new_figure(10, 7.5)
         (left, right), (qq, scatter) = figure.subplots(2, 2)
-        kind = "Fitted median of" if wording.predicts_median(fitted.problem) else "Fitted"
+        kind = "Fitted median of" if self._predicts_median else "Fitted"
         draw_map(left, places, fields["sar_fit"], f"{kind} {fitted.problem.design.response_name}")
         draw_map(right, places, fields["sar_resid"], "Residuals", centre=0)
         draw_qq(qq, self._checks.residuals, fitted.estimate.distribution.quantile, fitted.estimate.distribution.name)
@@ -224,6 +224,10 @@ class RegressionResult(ExplanatoryResult, PointResult):
     @property
     def _layer(self) -> Layer:
         return self._fitted.problem.design.layer
+
+    @property
+    def _predicts_median(self) -> bool:
+        return wording.predicts_median(self._fitted.problem)
 
     def _designs(self) -> list[Design]:
         return [self._fitted.problem.design]

@@ -88,6 +88,7 @@ _ESTIMATE = Struct(
     residual_df=Key(NUMBER, since=2, default=np.inf),
 )
 
+
 def _gap_method(result: Any) -> str:
     """A model with no gaps has no need of format 2."""
     return result._gap_method if len(result._fitted.problem.design.unobserved) else "local"

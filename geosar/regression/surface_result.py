@@ -106,8 +106,9 @@ class SurfaceResult(RegressionResult):
     def _dependence_found(self) -> list[str]:
         if not self.sigma2:
             return ["The data show no spatial dependence beyond the predictors."]
-        covariance, unit = self._fitted.surface.covariance, self._layer.places.unit
-        share, length = (covariance.sill + covariance.sill_2) / covariance.variance, self.spatial["range"]
+        sill, unit = self._fitted.surface.covariance.variance, self._layer.places.unit
+        noise = self._fitted.nugget * self._fitted.problem.variances.mean()
+        share, length = sill / (sill + noise), self.spatial["range"]
         return [
             f"Around the trend, {share:.0%} of the variation is shared by nearby places, and {1 - share:.0%} is noise. "
             f"Their likeness fades with distance, with a range of {rounded(length)} {unit}."

@@ -14,7 +14,7 @@ import scipy
 from ..arrays import Array
 from ..data.design import Design
 from ..data.layer import Layer, spread
-from ..errors import InputError, warn
+from ..errors import InputError, count, warn
 from ..findings.glossary import MEANINGS, glossary
 from ..findings.places import Names
 from ..output.numbers import number
@@ -117,7 +117,10 @@ class Result(Mapped):
         if self._named:
             return list(self._named.findings)
         doubt = [] if self._converged else ["The fit did not converge, so do not rely on what follows."]
-        return doubt + self._findings()
+        caution = (
+            [f"The fit has {count(len(self._notes), 'warning')}, at the end of its summary."] if self._notes else []
+        )
+        return doubt + self._findings() + caution
 
     def tidy(self) -> pd.DataFrame:
         """Every parameter, with its standard error, test and 95% interval."""

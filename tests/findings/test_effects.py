@@ -133,6 +133,10 @@ def test_an_interaction_gets_no_figure(homes, right):
     assert sentence.startswith("rooms and area interact") and not re.search(r"\d", sentence)
 
 
+def test_a_ratio_that_holds_an_interacting_column_is_not_lost(homes):
+    assert said(homes.sar.fit("price ~ rooms * pool + I(rooms / area)", model="ols"), "rooms, pool and area interact")
+
+
 @pytest.mark.parametrize(
     "options", [{"model": "lag"}, {"model": "sac", "durbin": True}, {"model": "ols", "durbin": True}]
 )

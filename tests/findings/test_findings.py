@@ -42,6 +42,7 @@ def test_a_report_has_its_findings_then_its_maps_then_its_tables(counties, tmp_p
     assert "logarithm of rate + 1" in page and "medians and not means" in page and "Box–Cox" not in page
     fit.save(tmp_path / "m")
     assert geosar.load(tmp_path / "m").summary() == fit.summary()
+    assert b'"format_version": 1' in (tmp_path / "m").read_bytes()
     assert "between L_id &#x27;2&#x27; and the reference category" in page
 
 
@@ -92,7 +93,8 @@ def test_places_are_named_and_a_file_keeps_only_those_names(counties, tmp_path):
     geosar.load(tmp_path / "m").save(tmp_path / "again")
     assert geosar.load(tmp_path / "again").summary() == fit.summary()
     content = (tmp_path / "again").read_bytes()
-    assert b"Anson" in content and b"Mecklenburg" not in content and b'"format_version": 1' in content
+    names = [name for name in counties["NAME"] if len(name) > 4 and name not in counties.crs.to_wkt()]
+    assert [name for name in names if name.encode() in content] == [name for name in names if name in fit.summary()]
     unnamed = counties.drop(columns="NAME")
     assert f"expects: row {top.name} (" in said(unnamed.sar.fit("rate ~ share"), "Furthest above")
     assert "expects: Anson (" in said(counties.set_index("NAME").sar.fit("rate ~ share"), "Furthest above")
@@ -127,6 +129,13 @@ def test_clusters_by_name(counties):
     hot = local.to_frame().query("sar_clust == 'high-high'").set_index("NAME")["sar_z"]
     assert f"(hot spots) at {len(hot)} places, most clearly {hot.idxmax()} (" in said(local, "share is high among high")
     assert local.findings()[0] == counties.sar.moran("share").findings()[0]
+
+
+def test_a_surface_tells_its_noise_from_its_sill(counties):
+    fit = counties.sar.fit("rate ~ 1", model="surface")
+    nugget = fit.tidy().loc["nugget", "estimate"]
+    assert nugget > 0 and f"and {nugget / (nugget + fit.sigma2):.0%} is noise" in said(fit, "Around the trend")
+    assert fit.findings()[-1].startswith("The fit has") == ("\nWarnings\n" in fit.summary())
 
 
 def test_a_panel():
