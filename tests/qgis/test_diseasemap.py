@@ -55,3 +55,8 @@ def test_the_count_tool_points_here_for_counties(gis, nc):
     message = gis.refusal("counts", INPUT=nc, RESPONSE="SID74", EXPOSURE="BIR74")
     assert "“Map the risk of a disease or event”" in message
     assert "not a regular grid" in message
+
+
+def test_a_large_layer_is_approximated(gis, boston):
+    run = gis.run("diseasemap", INPUT=boston, CASES="co50k", POPULATION="POP", DRAWS=50, CHAINS=1)
+    assert "Laplace" in "".join(run.feedback.log)
