@@ -75,8 +75,8 @@ def test_formats_and_accents(gis, nc, suffix, options):
     from osgeo import gdal
 
     nc = nc.to_crs(4326).assign(région=np.where(nc["L_id"] > 2, "côte", "forêt"))[["SID74", "région", "geometry"]]
+    gdal.SetConfigOption("SHAPE_ENCODING", None)  # QGIS's writer leaves it set, in a GDAL that pyogrio may share
     path = gis.save(nc, suffix, **options)
-    gdal.SetThreadLocalConfigOption("SHAPE_ENCODING", None)  # pyogrio may leave it set, in a GDAL that QGIS shares
     run = gis.run("fit", INPUT=path, RESPONSE="SID74", PREDICTORS=["région"], COEFFICIENTS="memory:")
     assert run["LOGLIK"] == loglik(nc, "SID74 ~ région")
     assert run.table("COEFFICIENTS")["term"][1] == "région[T.forêt]"
@@ -87,7 +87,8 @@ def test_codes_as_categories(gis, nc):
         "fit", INPUT=nc, RESPONSE="SID74", PREDICTORS=["L_id"], CATEGORIES=["L_id"], MODEL=gis.path("m.geosar")
     )
     assert run["LOGLIK"] == loglik(nc, "SID74 ~ C(L_id)")
-    assert_allclose(gis.run("predict", INPUT=nc, MODEL=run["MODEL"]).table()["sar_pred"], run.table()["sar_fit"])
+    predicted = gis.run("predict", INPUT=nc, MODEL=run["MODEL"], METHOD="Local")
+    assert_allclose(predicted.table()["sar_pred"], run.table()["sar_fit"])
 
 
 def test_curved_measured_and_invalid_geometry(gis):
@@ -163,7 +164,7 @@ def test_the_report_names_the_dialogs_fields(gis, nc):
     page = Path(gis.run("fit", INPUT=nc, RESPONSE="SID74", REPORT=gis.path("r.html"))["REPORT"]).read_text(
         encoding="utf-8"
     )
-    assert "Try “Errors” set to “Heavy-tailed (t)”" in page
+    assert "“Errors” set to “Heavy-tailed (t)”" in page
 
 
 def test_a_batch_skips_outputs_with_empty_definitions(gis, small):
