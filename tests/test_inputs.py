@@ -26,7 +26,9 @@ def test_missing_values(name):
     assert "row 33" in " ".join(fit.summary().split())
     assert fit.to_frame()["sar_fit"][[33, 66]].notna().tolist() == [False, True]
     assert fit.to_frame()["sar_resid"][[33, 66]].isna().all()
-    if family.method == "fit":
+    if name == "surface":
+        family.assert_same(fit, family.call(frame.drop([33, 66])))
+    elif family.method == "fit":
         family.assert_same(fit, family.call(frame.drop([33, 66]), weights="queen"))
         family.assert_same(fit, family.call(frame, weights=frame.sar.weights()))
     with pytest.raises(geosar.GeosarError, match="'x1' is missing in row 33"):
