@@ -1,4 +1,4 @@
-"""Held-out predictions on real layers, as ratios to REML universal kriging. It fills docs/prediction.md.
+"""Held-out predictions on real layers, as ratios to REML universal kriging. It fills docs/validation.md.
 
     python benchmarks/prediction.py FOLDER [model ...]
 

@@ -31,7 +31,7 @@ def main(size: int) -> None:
     }
     rows = []
     for name, options in fits.items():
-        seconds, fit = timed(lambda options=options: layer.sar.fit(x=cases.PREDICTORS, **options))
+        seconds, fit = timed(lambda options=options: layer.sar.fit(x=cases.PREDICTORS, **options), repeats=2)
         rows.append({"fit": name, "λ": fit.spatial["lambda"], "seconds": seconds, "peak so far (GB)": peak_gb()})
     table = pd.DataFrame(rows)
     publish("reml", table.assign(**{"÷ first row": table["seconds"] / table["seconds"][0]}), write=size == SIZE)

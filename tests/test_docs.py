@@ -22,7 +22,11 @@ def code(page):
     return re.findall(r"(?ms)^```python\n(.*?)^```", page.read_text(encoding="utf-8"))
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if code(page)], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page",
+    [pytest.param(page, marks=() if page.parent == ROOT else pytest.mark.slow) for page in PAGES if code(page)],
+    ids=lambda page: page.name,
+)
 def test_the_code_runs(page, tmp_path, shared_data):
     program = "\n".join(code(page))
     for name in re.findall(r"colorado_[\w.]+", program):

@@ -67,6 +67,7 @@ def test_the_steady_moments_are_those_of_quadrature():
     assert_allclose([mean[0], variance[0]], [moment(1), moment(2) - moment(1) ** 2])
 
 
+@pytest.mark.slow
 def test_the_mean_of_sparse_counts_is_steady_between_seeds_and_above_the_median():
     rng, layer = np.random.default_rng(0), grid(10)
     layer["y"] = np.where(layer.index < 20, np.nan, rng.poisson(np.exp(rng.normal(-1, 2, 100))))

@@ -49,5 +49,6 @@ def departures(case, draws, chains=2):
 
 
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.slow
 def test_posterior_equals_that_of_nuts(case):
     assert {key: z for key, z in departures(case, draws=200).items() if abs(z) > 4} == {}

@@ -81,6 +81,7 @@ def test_range_against_quadrature(model, decay, gaps):
     assert_allclose(fit.weights.sparse.toarray(), links / links.sum(axis=1, keepdims=True))
 
 
+@pytest.mark.slow
 def test_two_sets_of_weights_against_quadrature():
     layer = grid(6)
     first, second = (each.sparse.toarray() for each in rings(layer))
@@ -99,6 +100,7 @@ def test_two_sets_of_weights_against_quadrature():
 
 
 @pytest.mark.parametrize("variant", ["range", "orders"])
+@pytest.mark.slow
 def test_negative_binomial_against_importance_sampling_from_the_prior(variant):
     layer, rng, size = grid(3), np.random.default_rng(2), 100_000
     y, exposure = np.array([0, 1, 7, 2, 0, 4, 0, 3, 1]), np.array([1, 2, 2, 1, 1, 2, 0.5, 1, 1])

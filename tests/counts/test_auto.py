@@ -27,6 +27,7 @@ def test_with_no_dependence_the_figures_are_poissons_and_auto_adds_the_estimates
 
 
 @pytest.mark.parametrize("method", ["local", "conditional", "trend"])
+@pytest.mark.slow
 def test_the_chances_of_exceeding_sum_to_the_mean_and_give_the_variance(layer, method):
     fit, counts = layer.drop(index=[40, 90, 91]).sar.fit_counts("y ~ x"), np.arange(-1, 45)
     tables = [fit.predict(layer.loc[[40, 91]], method=method, threshold=count + 0.5) for count in counts]

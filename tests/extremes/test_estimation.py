@@ -144,6 +144,7 @@ def test_one_seed_gives_one_result_on_any_executor(cells, rain, rain_fit):
     assert not cells.sar.fit_extremes(rain, margins="gpd", bootstrap=60, seed=2).tidy().equals(rain_fit.tidy())
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_result(cells, rain, rain_fit):
     distributed = pytest.importorskip("dask.distributed")
     with distributed.Client(n_workers=1, threads_per_worker=1, dashboard_address=None) as client:

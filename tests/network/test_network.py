@@ -35,6 +35,7 @@ def test_the_gradient_is_that_of_the_density(dimensions):
     )
 
 
+@pytest.mark.slow
 def test_the_posterior_with_a_gap_against_importance_sampling_from_the_prior():
     maps, rng, size = simulated(3, 8, strength=0.4)[1], np.random.default_rng(0), 100_000
     maps[0, 1] = np.nan

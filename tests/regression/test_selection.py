@@ -120,6 +120,7 @@ def test_the_coverage_test():
     assert [round(coverage_test(misses, 1542, 0.99).p_value, 4) for misses in (32, 16)] == [0.0002, 0.8827]
 
 
+@pytest.mark.slow
 def test_elect80_intervals_keep_their_promise_with_t_errors(elect80):
     formula = "log(pc_turnout) ~ log(pc_college) + log(pc_homeownership) + log(pc_income)"
     options = {

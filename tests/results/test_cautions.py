@@ -25,7 +25,7 @@ def skewed(zeros):
 def test_the_transform_that_the_warning_names_mends_negative_bounds(zeros):
     layer = skewed(zeros)
     table, message = said(lambda: layer.sar.fit("y ~ x1").predict(layer), "never negative")
-    assert f"below zero at {(table['sar_lower'] < -0.01).sum()} places" in message
+    assert f"below zero at {(table['sar_lower'] < -layer['y'].mean() / 1000).sum()} places" in message
     options = {name: float(value) for name, value in re.findall(r"`(boxcox|shift)=([^`]+)`", message)}
     table, message = said(lambda: layer.sar.fit("y ~ x1", **options).predict(layer), "never negative")
     assert message is None

@@ -62,7 +62,7 @@ def test_the_regression_sample_of_format_1(columbus):
     fit = geosar.load(SAMPLES / "regression-1.geosar")
     assert (fit.model, fit.boxcox, fit.nobs) == ("sac", 0.5, 48)
     assert fit.loglik == pytest.approx(-187.542474)
-    assert fit.predict(columbus, level=0.9)["sar_upper"].sum() == pytest.approx(2870.56485)
+    assert fit.predict(columbus, level=0.9, method="local")["sar_upper"].sum() == pytest.approx(2870.56485)
 
 
 def test_other_columns_stay_out_of_the_file(saved):
@@ -112,6 +112,7 @@ def test_refusals_say_which(saved, tmp_path):
 
 
 @pytest.mark.parametrize("sample", sorted(SAMPLES.glob("*.geosar")), ids=lambda path: path.stem)
+@pytest.mark.slow
 def test_fuzzed_files_raise_only_our_error(sample, tmp_path):
     rng, clean, path, refused = np.random.default_rng(0), members(sample), tmp_path / "m", 0
     junk = [None, -1, 0, 1, 2, 10**20, 0.5, "nan", "x", [], {}, True]

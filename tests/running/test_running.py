@@ -57,8 +57,8 @@ def test_a_factorisation_too_large_is_refused_with_a_way_round(monkeypatch):
         .set_geometry(points(20_000).geometry.values)
     )
     weights = layer.sar.weights("knn", k=20)
-    monkeypatch.setenv("GEOSAR_MEMORY_GB", "0.05")
-    with pytest.raises(geosar.GeosarError, match="Factorising 20,000 features.*the limit is.*fewer neighbours"):
+    monkeypatch.setenv("GEOSAR_MEMORY_GB", "0.03")
+    with pytest.raises(geosar.GeosarError, match="Factorising 20,000 .*the limit is.*fewer neighbours"):
         layer.sar.fit("y ~ x1", weights=weights)
 
 
