@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import partial
+from typing import cast
 
 import numpy as np
 
@@ -133,8 +134,7 @@ class Laplace:
         used = np.unique(nearest)
         for done, index in enumerate(used):
             advance(done / len(used))
-            node, draws = self._nodes[index], np.flatnonzero(nearest == index)
-            assert node is not None
+            node, draws = cast("Sweep", self._nodes[index]), np.flatnonzero(nearest == index)
             normal = Approximation(self._setting, node.readings, self.space.values(self._points[index]))
             gamma[draws], shift[draws] = normal.draw_coefficients(len(draws), rng)
             columns = np.flatnonzero(nearest[kept] == index)

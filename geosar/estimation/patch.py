@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import cast
 
 from ..arrays import Array, Sparse, row_counts, submatrix
 from ..linalg.logdet import Curve, LogDet
@@ -40,8 +41,7 @@ class RoughGraph(Graph):
 
     @cached_property
     def logdet(self) -> LogDet:
-        assert self.patch is not None
-        part = self.subset(self.patch)
+        part = self.subset(cast(Array, self.patch))
         spectrum = Spectrum.of(self.matrix, self.symmetriser)
         return _RoughLogDet(spectrum, self.places.box_centres, part.logdet, scale_up(self.matrix, part.matrix))
 

@@ -15,6 +15,7 @@ import itertools
 import math
 from dataclasses import dataclass
 from functools import partial
+from typing import cast
 
 import numpy as np
 
@@ -100,8 +101,7 @@ class ObservedLikelihood:
         profile = _Profile(whole)
         if len(whole.error_weights) > 1 and whole.options.has_error:
             found = _summit(profile, Joint(whole), np.zeros(profile.size), wide=True)
-            assert found is not None  # only a narrow range gives none
-            return found
+            return cast(Estimate, found)  # only a narrow range gives none
         determinants = partial(separable, whole, shared=shared)
         return highest_summit(determinants, partial(_starts, profile), partial(_summit, profile))
 

@@ -6,6 +6,7 @@ import math
 from abc import ABC, abstractmethod
 from contextlib import suppress
 from functools import partial
+from typing import cast
 
 import numpy as np
 
@@ -61,8 +62,7 @@ class ProfileSearch(ABC):
                 found = self._summit(likelihood, PatchedJoint(graphs, rows), start, wide=True)
         if found is None or not found.converged:
             found = self._summit(likelihood, Joint(likelihood.problem), start, wide=True)
-        assert found is not None  # only a narrow range gives none
-        return found
+        return cast(Estimate, found)  # only a narrow range gives none
 
     def _summit(self, likelihood: Likelihood, jacobian: Jacobian, start: Array, wide: bool) -> Estimate | None:
         """None if the estimate nears the lower end of a range that is not yet `wide`."""
