@@ -146,7 +146,7 @@ class Laplace:
                     noise[:, column] = effects.noise
             if problem.options.gaussian:
                 loglik[draws] = [normal.loglik(each) for each in gamma[draws]]
-        self._check([node for index in nearest if (node := self._nodes[index])])
+        self._check([near for index in nearest if (near := self._nodes[index])])
         return Chain(gamma, shift, points, loglik, field, noise)
 
     def _check(self, nodes: list[Sweep]) -> None:
