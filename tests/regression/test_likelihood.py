@@ -165,6 +165,8 @@ def test_boxcox_is_the_fit_of_the_transform_plus_its_jacobian(columbus, power, m
     assert fit.loglik == pytest.approx(plain.loglik + (power - 1) * np.log(columbus["HOVAL"] + 3).sum())
     assert_allclose(fit.tidy(), plain.tidy(), rtol=1e-5, atol=1e-12)
     columns = ["sar_pred", "sar_lower"]
+    local = stats.boxcox(fit.predict(columbus, method="local")[columns].to_numpy() + 3, power)
+    assert_allclose(local, plain.predict(columbus, method="local")[columns])
     found = stats.boxcox(fit.predict(columbus)[columns].to_numpy() + 3, power)
     assert_allclose(found, plain.predict(columbus)[columns], rtol=1e-5)  # the calibration is a search
 

@@ -58,7 +58,7 @@ def test_a_factorisation_too_large_is_refused_with_a_way_round(monkeypatch):
     )
     weights = layer.sar.weights("knn", k=20)
     monkeypatch.setenv("GEOSAR_MEMORY_GB", "0.03")
-    with pytest.raises(geosar.GeosarError, match="Factorising 20,000 .*the limit is.*fewer neighbours"):
+    with pytest.raises(geosar.GeosarError, match="Factorising 20,000 linked places.*the limit is.*fewer neighbours"):
         layer.sar.fit("y ~ x1", weights=weights)
 
 
