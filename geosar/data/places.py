@@ -62,7 +62,10 @@ class Places:
     def take(self, rows: Array) -> Places:
         if len(rows) == len(self) and np.array_equal(rows, np.arange(len(self))):
             return self
-        return replace(self, geometry=self.geometry[rows], labels=None if self.labels is None else self.labels[rows])
+        taken = replace(self, geometry=self.geometry[rows], labels=None if self.labels is None else self.labels[rows])
+        # What is known of each feature is not measured again.
+        vars(taken).update({name: vars(self)[name][rows] for name in ("bounds", "centres") if name in vars(self)})
+        return taken
 
     def joined(self, other: Places) -> Places:
         return replace(self, geometry=np.concatenate([self.geometry, other.geometry]))

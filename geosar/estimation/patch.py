@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import cast
 
 from ..arrays import Array, Sparse, row_counts, submatrix
+from ..linalg.corrected import Function, remembered
 from ..linalg.logdet import Curve, LogDet
 from ..linalg.ordering import patch
 from ..linalg.spectrum import Spectrum
@@ -15,16 +16,27 @@ from ..neighbours.graph import Graph
 
 _SIZE = 1500
 _SMALLEST_MAP = 4000
+_SHARE = 8  # the larger patch is one in so many places
 _LEAST_KEPT = 0.7  # of its places' links
 
 
-def patch_rows(graphs: Sequence[Graph]) -> Array | None:
-    """None where the map is small, or where no patch of it holds together."""
-    if graphs[0].n < _SMALLEST_MAP:
+def patch_rows(graphs: Sequence[Graph], *, larger: bool = False) -> Array | None:
+    """None where the map is small, or where no patch of it holds together.
+
+    A patch's edges cost it more standard errors the larger the map is, so a very large map has a `larger` one too.
+    """
+    size = graphs[0].n // _SHARE if larger else _SIZE
+    if graphs[0].n < _SMALLEST_MAP or (larger and size < 4 * _SIZE):
         return None
-    rows = patch(graphs[0].links, graphs[0].logdet.xy, _SIZE)
+    rows = patch(graphs[0].links, graphs[0].places.box_centres, size)
     kept = (submatrix(graph.links, rows, rows).nnz / max(row_counts(graph.links)[rows].sum(), 1) for graph in graphs)
     return rows if min(kept) >= _LEAST_KEPT else None
+
+
+def without_edges(small: Function, large: Function, ratio: float) -> Function:
+    """From the stand-ins of two patches whose sizes have this `ratio`. The edges' share falls as the root of the size."""
+    edges = ratio**0.5
+    return remembered(lambda point: (large(point) - edges * small(point)) / (1 - edges))
 
 
 def scale_up(whole: Sparse, part: Sparse) -> float:
@@ -38,6 +50,10 @@ class RoughGraph(Graph):
     """A fit on these weights factorises only the `patch`, and so comes close to the exact one for much less."""
 
     patch: Array | None = None
+
+    @classmethod
+    def of(cls, graph: Graph, patch: Array) -> RoughGraph:
+        return cls(graph.links, graph.rule, graph.places, graph.index, patch=patch)
 
     @cached_property
     def logdet(self) -> LogDet:

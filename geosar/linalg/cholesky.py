@@ -39,9 +39,8 @@ class Pencil:
         rows, columns = entry_rows(pattern), pattern.indices
         self._entries = np.array([np.ravel(term[rows, columns]) for term in terms])
         self._diagonal = np.flatnonzero(rows == columns)
-        self._plan: _Band | Fronts = _Band(pattern, xy)
-        if self._plan.width > _WIDEST_BAND:
-            self._plan = Fronts(pattern, xy)
+        band = _Band(pattern, xy) if n <= _WIDEST_BAND**2 else None  # beyond, only a strip has so narrow a band
+        self._plan: _Band | Fronts = band if band and band.width <= _WIDEST_BAND else Fronts(pattern, xy)
         self.order, self.bytes = self._plan.order, self._plan.bytes
 
     def __call__(self, coefficients: Array, diagonal: Array | None = None) -> Root:

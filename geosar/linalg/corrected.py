@@ -8,19 +8,21 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
 from ..arrays import Array
-from .newton import Maximum, by_differences, maximise
+from .newton import Derivatives, Maximum, by_differences, maximise
 
 Function = Callable[[Array], float]
 
 # How far the sum may miss an exact value that is z standard errors from where the polynomial was taken.
 _ROUNDING = 1e-7
-_EXACT = 2e-4  # times z. The top then lacks under 1e-6 of log-likelihood.
+_EXACT = 7e-6  # times z√n. The top then lacks under 2.5e-10 of log-likelihood for each of n values.
 _SAME_CURVATURE = 3e-3  # times z². Standard errors are then right to within 1%.
-_FAR = 3.0  # standard errors
+_NEAR = 7e-3  # times √n, in standard errors: over such a move, curvatures hardly change
+_TRUSTED = 0.7  # standard errors
 _EARLY_ROUNDS, _MOST_ROUNDS = 2, 30
 
 
@@ -36,43 +38,87 @@ def remembered(function: Function) -> Function:
 
 
 class Corrected:
-    """`steps` gives those of the finite differences at a point. `exact` should be `remembered`."""
+    """`exact` is the log-likelihood of n values, or a part of it. Both functions should be `remembered`.
+
+    `steps` gives those of the finite differences at a point. These are one-sided, so that the values which gave the
+    slopes serve again for the curvatures: two parameters take three values, and then three more. Those three are saved
+    where the stand-in is itself `Corrected`, has nearly the right slopes, and foretells the exact value at the top.
+    """
 
     def __init__(
-        self, exact: Function, stand_in: Function, steps: Callable[[Array], Array], lower: Array, upper: Array
+        self, exact: Function, stand_in: Function, steps: Callable[[Array], Array], box: tuple[Array, Array], n: int
     ) -> None:
-        self.exact, self.steps, self.lower, self.upper = exact, steps, lower, upper
-        self._stand_in = remembered(stand_in)
-        size = len(lower)
+        self.exact, self._stand_in, self.steps, (self.lower, self.upper), self.n = exact, stand_in, steps, box, n
+        size = len(self.lower)
         self.centre: Array | None = None
         self.curved_at: Array | None = None
+        self.trusted = False
         self._height, self._slopes, self._curvatures = 0.0, np.zeros(size), np.zeros((size, size))
 
     def __call__(self, point: Array) -> float:
         return self._stand_in(point) + self._polynomial(point)
 
+    def completes(self, point: Array, distance: float) -> bool:
+        """Whether curvatures had to be added to the first slopes, now that the top is seen to be near them."""
+        if self.curved_at is not None or self.centre is None or distance > _NEAR * self.n**0.5:
+            return False
+        promising = isinstance(self._stand_in, Corrected) and distance <= _TRUSTED
+        if promising and self._foretells(point, min(self._allowances(distance))):
+            self.curved_at, self.trusted = self.centre, True
+        else:
+            self.take_curvatures(self.centre)
+        return not self.trusted
+
     def refine(self, point: Array, distance: float) -> bool:
         """Work towards being exact at a point that is `distance` standard errors from the `centre`; True if it was."""
-        miss = self.exact(point) - self(point)
-        if self.curved_at is not None and abs(miss) <= _ROUNDING + _EXACT * min(distance, distance**2):
-            self._height += miss
-            return True
-        if self.curved_at is not None and abs(miss) <= _SAME_CURVATURE * distance**2:
+        for_curvatures, for_slopes = self._allowances(distance)
+        if self.curved_at is None or not self._foretells(point, for_curvatures):
+            self.take_curvatures(point)
+        elif not self._foretells(point, for_slopes):
             self.take_slopes(point)
         else:
-            self.take_curvatures(point)
+            self._height += self.exact(point) - self(point)
+            return True
         return False
 
+    def _allowances(self, distance: float) -> tuple[float, float]:
+        return _SAME_CURVATURE * distance**2, _EXACT * self.n**0.5 * distance
+
+    def _foretells(self, point: Array, allowance: float) -> bool:
+        return bool(abs(self.exact(point) - self(point)) <= _ROUNDING + allowance)
+
     def take_curvatures(self, point: Array) -> None:
-        differences = by_differences(self._error, self.steps(point), self.lower, self.upper)
-        self._height, self._slopes, self._curvatures = differences(point)
-        self.centre = self.curved_at = point
+        self._height, self._slopes, self._curvatures = self._derivatives(self._error, point)
+        self.centre, self.curved_at, self.trusted = point, point, False
 
     def take_slopes(self, point: Array) -> None:
-        steps = self.steps(point) / 10 * np.where(point < (self.lower + self.upper) / 2, 1, -1)
-        self._height = self._error(point)
-        rises = np.array([self._error(point + move) for move in np.diag(steps)]) - self._height
+        steps, self._height, rises = self._rises(self._error, point)
         self.centre, self._slopes = point, rises / steps - np.diagonal(self._curvatures) * steps / 2
+
+    def slopes(self, function: Function, point: Array) -> Array:
+        """Of another function, at a point near the top. It is asked only where `exact` has been."""
+        known = cast(Array, self.curved_at)
+        if self.trusted:
+            steps, _, rises = self._rises(function, known)
+            return rises / steps
+        _, slopes, curvatures = self._derivatives(function, known)
+        return slopes + curvatures @ (point - known)
+
+    def _derivatives(self, function: Function, point: Array) -> Derivatives:
+        steps, height, rises = self._rises(function, point)
+        moves, curvatures = np.diag(steps), np.empty((len(point), len(point)))
+        with np.errstate(invalid="ignore"):
+            for i, j in zip(*np.triu_indices(len(point))):
+                bend = function(point + moves[i] + moves[j]) - height - rises[i] - rises[j]
+                curvatures[i, j] = curvatures[j, i] = bend / (steps[i] * steps[j])
+            return height, rises / steps - np.diagonal(curvatures) * steps / 2, curvatures
+
+    def _rises(self, function: Function, point: Array) -> tuple[Array, float, Array]:
+        """The steps, the value, and what each step adds to it. Steps lead away from the nearer edge, and shrink
+        towards it, since the function may bend sharply there."""
+        steps, below, above, height = self.steps(point), point - self.lower, self.upper - point, function(point)
+        steps = np.clip(np.minimum(below, above) / 200, steps / 100, steps) * np.where(below < above, 1, -1)
+        return steps, height, np.array([float(function(point + move)) - float(height) for move in np.diag(steps)])
 
     def _error(self, point: Array) -> float:
         return self.exact(point) - self._stand_in(point)
@@ -92,18 +138,19 @@ def maximise_corrected(function: Corrected, start: Array) -> Maximum:
         differences = by_differences(function, function.steps(point), lower, upper)
         top = maximise(function, differences, point, lower, upper, tolerance=1e-8, iterations=30)
         height = function.exact(point)
-        if function.exact(top.point) >= height - _ROUNDING:
-            point, distance = top.point, np.sqrt(2 * max(top.value - height, 0))
-            if attempt < _EARLY_ROUNDS and distance > _FAR:  # curvatures would be wasted on a top that still moves
-                function.take_slopes(point)
-            elif function.refine(point, distance) and top.converged:
-                return replace(top, value=function.exact(point))
-        else:  # the polynomial was trusted too far
+        distance = np.sqrt(2 * max(top.value - height, 0))
+        if function.completes(top.point, distance):
+            continue
+        if function.exact(top.point) < height - _ROUNDING:  # the polynomial was trusted too far
             nearer = (point + (top.point - point) * share for share in 0.4 ** np.arange(1, 8))
             better = next((trial for trial in nearer if function.exact(trial) > height), None)
             if better is None:
                 break
             function.take_curvatures(point := better)
+        elif attempt < _EARLY_ROUNDS and function.curved_at is None:  # curvatures are wasted on a top that still moves
+            function.take_slopes(point := top.point)
+        elif function.refine(point := top.point, distance) and top.converged:
+            return replace(top, value=function.exact(point))
     differences = by_differences(function.exact, function.steps(point), lower, upper)
     top = maximise(function.exact, differences, point, lower, upper, tolerance=1e-9)
     function.take_curvatures(top.point)

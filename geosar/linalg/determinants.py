@@ -6,6 +6,7 @@ import os
 from typing import Protocol
 
 import numpy as np
+import scipy
 
 from ..arrays import Array, Sparse, csr, entry_rows, identity, submatrix, with_entries
 from ..running import memory
@@ -15,7 +16,7 @@ from .fronts import Fronts
 from .ordering import dissect
 
 # SuperLU, on two threads, is the quicker where factors are thin: on small maps, and with few links.
-_SMALL, _HUGE = 4000, 300_000
+_SMALL, _LARGE_COMPONENT, _HUGE = 4000, 10_000, 300_000
 _FEW_SYMMETRIC_LINKS, _FEW_DIRECTED_LINKS = 7, 9  # for each place
 
 
@@ -28,10 +29,18 @@ class Determinants(Protocol):
 
 
 def determinants(matrix: Sparse, xy: Array | None, *, symmetric: bool) -> Determinants:
-    n = matrix.shape[0]
-    few = matrix.nnz <= n * (_FEW_SYMMETRIC_LINKS if symmetric else _FEW_DIRECTED_LINKS)
-    by_fronts = n >= (_HUGE if few else _SMALL) and not cholmod_serves(n, symmetric=symmetric)
+    by_fronts = not cholmod_serves(matrix.shape[0], symmetric=symmetric) and _has_thick_factors(matrix, symmetric)
     return (_ByFronts if by_fronts else _ByFactoriser)(matrix, xy, symmetric)
+
+
+def _has_thick_factors(matrix: Sparse, symmetric: bool) -> bool:
+    n = matrix.shape[0]
+    if matrix.nnz > n * (_FEW_SYMMETRIC_LINKS if symmetric else _FEW_DIRECTED_LINKS):
+        return n >= _SMALL
+    if not symmetric or n < _LARGE_COMPONENT:
+        return n >= _HUGE
+    component = scipy.sparse.csgraph.connected_components(matrix, connection="strong")[1]  # which needs no transpose
+    return bool(np.bincount(component).max() >= _LARGE_COMPONENT)
 
 
 class _ByFronts:

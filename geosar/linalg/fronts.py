@@ -24,6 +24,7 @@ from .ordering import dissect_in_blocks
 
 _FEWER_LINKS = "Use fewer neighbours, or fit a part of the layer."
 _CANCEL_EVERY = 256  # fronts
+_STRETCH = 16  # places. Shorter stretches are moved faster by indices than by slices.
 
 T = TypeVar("T")
 
@@ -57,8 +58,8 @@ class Fronts:
         self._symmetric = symmetric
         self.rank = np.argsort(self.order).astype(np.int32)
         self.fronts = _plan(pattern, self.rank, edges, symmetric)
-        widest = max(front.width for front in self.fronts)
-        self.bytes = 8.0 * (sum(front.size * front.width for front in self.fronts) + 4 * widest**2)
+        self._widest = max(front.width for front in self.fronts)
+        self.bytes = 8.0 * (sum(front.size * front.width for front in self.fronts) + 4 * self._widest**2)
         memory.require(self.bytes, f"Factorising {len(self.order):,} linked places", remedy)
 
     def factorise(self, values: Array) -> Cholesky:
@@ -76,19 +77,33 @@ class Fronts:
     def _eliminate(self, values: Array, step: Callable[[Array, int], tuple[T, Array]]) -> list[T]:
         """`step` takes a front and its size, and gives its result and the Schur complement on the border."""
         updates: dict[int, Array] = {}
-        results = []
+        results, room = [], np.empty(self._widest**2)
         with single_threaded_blas():
             for k, front in enumerate(self.fronts):
                 if k % _CANCEL_EVERY == 0:
                     advance()
-                flat = np.zeros(front.width**2)
-                for i, (child, at) in enumerate(front.children.items()):
-                    slots, update = (at[:, None] * front.width + at).ravel(), updates.pop(child).ravel(order="F")
-                    flat[slots] = flat.take(slots) + update if i else update
-                flat[front.slots] += values[front.entries]
+                flat = room[: front.width**2]
+                flat.fill(0)
+                flat[front.slots] = values[front.entries]
+                for child, at in front.children.items():
+                    _add(flat, front.width, at, updates.pop(child), lower=self._symmetric)
                 result, updates[k] = step(flat.reshape(front.width, -1).T, front.size)
                 results.append(result)
         return results
+
+
+def _add(flat: Array, width: int, at: Array, update: Array, *, lower: bool) -> None:
+    """Add a child's update to the rows and columns `at` of a front. A long border lies there in a few stretches."""
+    edges = [0, *(np.flatnonzero(at[1:] - at[:-1] != 1) + 1).tolist(), len(at)] if len(at) > 4 * _STRETCH else []
+    if not edges or len(edges) * _STRETCH > len(at):
+        slots = (at[:, None] * width + at).ravel()
+        flat[slots] = flat.take(slots) + update.ravel(order="F")
+        return
+    dense, firsts = flat.reshape(width, -1).T, at[edges[:-1]].tolist()
+    stretches = [(slice(a, b), slice(to, to + b - a)) for (a, b), to in zip(itertools.pairwise(edges), firsts)]
+    for j, (columns, to_columns) in enumerate(stretches):
+        for rows, to_rows in stretches[j if lower else 0 :]:
+            dense[to_rows, to_columns] += update[rows, columns]
 
 
 def _cholesky_step(dense: Array, size: int) -> tuple[tuple[Array, Array], Array]:

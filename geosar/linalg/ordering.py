@@ -12,6 +12,7 @@ from ..arrays import Array, Sparse, csr, entry_rows, with_entries
 _SMALLEST = 4000  # below this, the factoriser's own order is as good
 _LEAF = 4
 _DENSE_LEAF = 160
+_CACHED = 1000  # places, whose values fit a processor's cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,17 +45,18 @@ def dissect_in_blocks(matrix: Sparse, xy: Array | None, *, symmetric: bool) -> t
     if n <= 2 * _DENSE_LEAF:
         return np.arange(n), np.array([0, n])
 
-    def keys(coordinates: Array) -> Array:
-        return _keys(*_cuts(matrix, coordinates, _DENSE_LEAF, symmetric))
+    def keys(coordinates: Array) -> tuple[Array, Array]:
+        return _keys(*_cuts(matrix, coordinates, _DENSE_LEAF, symmetric)), coordinates
 
-    def largest(key: Array) -> int:
-        return int(np.bincount(key).max())
+    def largest(found: tuple[Array, Array]) -> int:
+        return int(np.bincount(found[0]).max())
 
-    key = None if xy is None else keys(xy)
-    if key is None or largest(key) > _DENSE_LEAF + 3 * matrix.nnz**0.5:  # the links do not follow the map
+    found = None if xy is None else keys(xy)
+    if found is None or largest(found) > _DENSE_LEAF + 3 * matrix.nnz**0.5:  # the links do not follow the map
         by_links = keys(_layout(matrix))
-        key = by_links if key is None else min(key, by_links, key=largest)
-    order = np.argsort(key, kind="stable")
+        found = by_links if found is None else min(found, by_links, key=largest)
+    key, coordinates = found
+    order = np.lexsort((_along(key, coordinates), key))
     return order, np.flatnonzero(np.diff(key[order], prepend=-1, append=-1))
 
 
@@ -63,6 +65,11 @@ def patch(matrix: Sparse, xy: Array | None, size: int) -> Array:
     depth = max(round(np.log2(2 * matrix.shape[0] / size)), 1)
     leaf = _halve(_layout(matrix) if xy is None else xy, depth)
     return np.flatnonzero((leaf == 2**depth // 5) | (leaf == 2**depth * 4 // 5))
+
+
+def by_position(xy: Array) -> Array:
+    """An order in which near places are mostly near in memory too, which large sparse products depend on for speed."""
+    return np.argsort(_halve(xy, max(int(np.log2(len(xy) / _CACHED)), 0)), kind="stable")
 
 
 def _cuts(matrix: Sparse, xy: Array, leaf_size: int, symmetric: bool) -> tuple[Array, Array]:
@@ -90,6 +97,13 @@ def _cuts(matrix: Sparse, xy: Array, leaf_size: int, symmetric: bool) -> tuple[A
 def _keys(leaf: Array, cut_at: Array) -> Array:
     """Numbers that put each cut just after the last leaf below it."""
     return (leaf | ((1 << cut_at) - 1)) * (cut_at.max() + 1) + cut_at
+
+
+def _along(key: Array, xy: Array) -> Array:
+    """Each place's position on the longer side of its block. In that order, a piece meets a cut in one stretch."""
+    sizes = np.maximum(np.bincount(key), 1)
+    x, y = (axis - (np.bincount(key, axis) / sizes)[key] for axis in xy.T)
+    return np.where((np.bincount(key, x * x) >= np.bincount(key, y * y))[key], x, y)
 
 
 def _layout(matrix: Sparse) -> Array:

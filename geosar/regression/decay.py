@@ -20,7 +20,7 @@ from .estimators.protocol import Estimate
 from .problem import Problem
 
 _STEP = 0.02  # in the log of the range
-_LEAST_GAIN = 1e-7
+_LEAST_GAIN = 1e-10  # for each feature
 _MOST_ROUNDS = 30
 
 
@@ -29,41 +29,47 @@ def estimate_with_range(problem: Problem) -> tuple[Problem, Estimate]:
     weights = problem.weights[0]
     if weights.rule.decay not in ("exponential", "gaussian"):
         raise InputError('`estimate_range=True` needs weights with `decay="exponential"` or `decay="gaussian"`.')
-    places, links = weights.places, weights.links
-    lengths = places.distance(places.points[entry_rows(links)], places.points[links.indices])
+    searched = problem.in_map_order()
+    lengths = _lengths(searched.weights[0])
     # Below this, the longest links would underflow and vanish.
     shortest = lengths.max() / (500 if weights.rule.decay == "exponential" else 30)
     grid = np.linspace(np.log(max(np.median(lengths) / 30, shortest)), np.log(30 * lengths.max()), 10)
-    patch = None if problem.options.nugget else patch_rows([weights])
-
-    def at(log_range: float, rows: Array | None = None) -> Problem:
-        linker = Linker(replace(weights.rule, scale=float(np.exp(log_range))), places)
-        parts = linker.decayed(links, places, lengths), linker.rule, places, weights.index
-        decayed = Graph(*parts) if rows is None else RoughGraph(*parts, patch=rows)
-        return Problem.of(problem.design, (decayed,), problem.options, problem.power)
+    patch = None if problem.options.nugget else patch_rows(searched.weights)
 
     @cache  # of estimates alone: each problem holds a set of weights and its factorisation's plan
     def fit(log_range: float, rough: bool) -> Estimate:
+        graph = _decayed(searched.weights[0], lengths, log_range)
+        graph = RoughGraph.of(graph, patch) if rough and patch is not None else graph
         with stage(0, 0):
-            return estimator_for(problem.options).estimate(at(log_range, patch if rough else None))
+            return estimator_for(problem.options).estimate(searched.on((graph,)))
 
     rough = patch is not None
     start = _scan(lambda x: fit(x, rough).loglik, grid, 2 * _STEP if rough else 1e-4)
-    nearest, converged = _finish(lambda x: fit(x, False).loglik, start, grid[0], grid[-1])
+    nearest, converged = _finish(lambda x: fit(x, False).loglik, start, grid[0], grid[-1], _LEAST_GAIN * problem.n)
     found = float(nearest[0])
     table = np.array([[fit(x, False).loglik, *fit(x, False).values] for x in nearest])
     taylor = np.linalg.solve(np.vander(nearest - found, increasing=True), table - table[0])
     curvature, slopes = -2 * taylor[2, 0], taylor[1, 1:]
-    result = fit(found, False)
+    result, problem = fit(found, False), problem.on((_decayed(weights, _lengths(weights), found),))
     others, covariance = {**result.others, "range": float(np.exp(found))}, np.pad(result.covariance, (0, 1))
     result = replace(result, others=others, converged=result.converged and converged)
     if min(found - grid[0], grid[-1] - found) < 1e-2 or curvature <= 0:
         covariance[-1, :] = covariance[:, -1] = np.nan
-        return at(found), replace(result, covariance=covariance, bounded=(*result.bounded, "range"))
+        return problem, replace(result, covariance=covariance, bounded=(*result.bounded, "range"))
 
     # Every other estimate moves with the range, and so shares in its uncertainty.
     drift = np.append(slopes, others["range"]) / np.sqrt(curvature)
-    return at(found), replace(result, covariance=covariance + np.outer(drift, drift))
+    return problem, replace(result, covariance=covariance + np.outer(drift, drift))
+
+
+def _lengths(graph: Graph) -> Array:
+    points = graph.places.points
+    return graph.places.distance(points[entry_rows(graph.links)], points[graph.links.indices])
+
+
+def _decayed(graph: Graph, lengths: Array, log_range: float) -> Graph:
+    linker = Linker(replace(graph.rule, scale=float(np.exp(log_range))), graph.places)
+    return Graph(linker.decayed(graph.links, graph.places, lengths), linker.rule, graph.places, graph.index)
 
 
 def _scan(loglik: Callable[[float], float], grid: Array, tolerance: float) -> float:
@@ -76,7 +82,7 @@ def _scan(loglik: Callable[[float], float], grid: Array, tolerance: float) -> fl
     return float(scipy.optimize.minimize_scalar(lambda x: -loglik(x), bounds=bracket, options=options).x)
 
 
-def _finish(loglik: Callable[[float], float], start: float, low: float, high: float) -> tuple[Array, bool]:
+def _finish(loglik: Callable[[float], float], start: float, low: float, high: float, gain: float) -> tuple[Array, bool]:
     """Climb by polynomials through the nearest values. Gives their points, the top first, and whether it converged."""
     heights, reach = {x: loglik(x) for x in (start - _STEP, start, start + _STEP)}, 10 * _STEP
     for _ in range(_MOST_ROUNDS):
@@ -85,7 +91,7 @@ def _finish(loglik: Callable[[float], float], start: float, low: float, high: fl
         curve = np.polynomial.Polynomial.fit(nearest, [heights[x] - heights[best] for x in nearest], len(nearest) - 1)
         trials = np.clip([*curve.deriv().roots().real, low, high], max(low, best - reach), min(high, best + reach))
         trial = float(trials[np.argmax(curve(trials))])
-        if curve(trial) < _LEAST_GAIN or np.abs(nearest - trial).min() < 1e-4:
+        if curve(trial) < gain or np.abs(nearest - trial).min() < 1e-4:
             return nearest, True
         heights[trial] = loglik(trial)
         reach = max(reach, 3 * abs(trial - best)) if heights[trial] > heights[best] else abs(trial - best) / 2

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,9 +14,12 @@ from ..estimation.durbin import lagged_columns, names_with_lags
 from ..gmrf.field import Field
 from ..gmrf.variances import RelativeVariances
 from ..linalg.basis import Basis
+from ..linalg.ordering import by_position
 from ..neighbours.graph import Graph
 from .boxcox import BoxCox
 from .options import Options
+
+_SMALLEST_TO_SORT = 4000
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +79,20 @@ class Problem:
     ) -> Problem:
         """`weights` has one member, except in a higher-order SAR, or where the lag and the errors have their own."""
         return cls(Regressors(design, weights, options.durbin), options, power, whole_weights=whole_weights)
+
+    def on(self, weights: tuple[Graph, ...]) -> Problem:
+        """With other weights among the same rows."""
+        return replace(self, regressors=replace(self.regressors, weights=weights))
+
+    def in_map_order(self) -> Problem:
+        """For a long search: the same estimates, from rows that are sorted by position if the layer is large."""
+        if self.n < _SMALLEST_TO_SORT or self.whole_weights:
+            return self
+        order = by_position(self.weights[0].places.box_centres)
+        design = replace(self.design, rows=self.design.rows[order])
+        regressors = Regressors(design, tuple(graph.subset(order) for graph in self.weights), self.regressors.durbin)
+        given = None if self.given_variances is None else self.given_variances[order]
+        return replace(self, regressors=regressors, given_variances=given)
 
     @property
     def design(self) -> Design:

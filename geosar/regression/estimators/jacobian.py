@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
 from ...arrays import Array, Sparse, csr
 from ...estimation.jacobian import Separable
-from ...estimation.patch import scale_up
-from ...linalg.corrected import Corrected, remembered
+from ...estimation.patch import patch_rows, scale_up, without_edges
+from ...linalg.corrected import Corrected, Function, remembered
 from ...linalg.joint import JointLogDet
 from ...linalg.newton import Derivatives, by_differences
 from ...neighbours.graph import Graph
@@ -53,13 +53,15 @@ class PatchedJoint:
     """
 
     def __init__(self, graphs: Sequence[Graph], rows: Array) -> None:
-        parts = [graph.subset(rows) for graph in graphs]
-        scale, of_patch = scale_up(_total(graphs), _total(parts)), _log_determinant(parts)
         radii = _radii(graphs)
         self.lower, self.upper = -_FURTHEST / radii, _FURTHEST / radii
         self._steps, self._settled = partial(_steps, radii), False
-        exact = remembered(_log_determinant(graphs))
-        self._sum = Corrected(exact, lambda spatial: scale * of_patch(spatial), self._steps, self.lower, self.upper)
+        corrected = partial(Corrected, steps=self._steps, box=(self.lower, self.upper), n=graphs[0].n)
+        stand_in, self._better = _on_patch(graphs, rows), None
+        if (larger := patch_rows(graphs, larger=True)) is not None:
+            better = without_edges(stand_in, _on_patch(graphs, larger), len(rows) / len(larger))
+            stand_in = self._better = corrected(better, stand_in)
+        self._sum = corrected(_log_determinant(graphs), stand_in)
 
     def value(self, spatial: Array) -> float:
         return self._sum(spatial)
@@ -72,17 +74,29 @@ class PatchedJoint:
             return True
         move = spatial - (spatial if self._sum.centre is None else self._sum.centre)
         with np.errstate(invalid="ignore"):
-            self._settled = self._sum.refine(spatial, float(np.sqrt(information @ move**2)))
+            if self._better and self._better.centre is None:
+                self._better.take_curvatures(spatial)
+            elif self._better and self._sum.centre is None:
+                self._sum.take_slopes(spatial)
+            else:
+                distance = float(np.sqrt(information @ move**2))
+                self._settled = not self._sum.completes(spatial, distance) and self._sum.refine(spatial, distance)
             if not np.isfinite(self._sum(spatial)):
                 raise np.linalg.LinAlgError("The estimate is outside the range of λ.")
         return False  # one more climb takes up the last correction of the height
 
 
-def _log_determinant(graphs: Sequence[Graph]) -> Callable[[Array], float]:
+def _on_patch(graphs: Sequence[Graph], rows: Array) -> Function:
+    parts = [graph.subset(rows) for graph in graphs]
+    scale, of_patch = scale_up(_total(graphs), _total(parts)), _log_determinant(parts)
+    return lambda spatial: scale * of_patch(spatial)
+
+
+def _log_determinant(graphs: Sequence[Graph]) -> Function:
     """The fronts see fewer of the minors than SuperLU, so the edge of the range is stated where it is known."""
-    logdet = JointLogDet([graph.matrix for graph in graphs], graphs[0].logdet.xy, by_fronts=True)
+    logdet = JointLogDet([graph.matrix for graph in graphs], graphs[0].places.box_centres, by_fronts=True)
     highest = 1.0 if all(graph.standardized for graph in graphs) else np.inf
-    return lambda spatial: logdet(spatial) if spatial.sum() < highest else -np.inf
+    return remembered(lambda spatial: logdet(spatial) if spatial.sum() < highest else -np.inf)
 
 
 def _total(graphs: Sequence[Graph]) -> Sparse:

@@ -5,12 +5,14 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ...arrays import Array
-from ...estimation.patch import patch_rows
+from ...estimation.patch import RoughGraph, patch_rows, without_edges
 from ...estimation.protocol import near_bounds
+from ...estimation.search import slack
 from ...linalg.corrected import Corrected, maximise_corrected
 from ...linalg.newton import Maximum, by_differences, maximise
 from ..problem import Problem
@@ -23,39 +25,70 @@ class MarginalLikelihood:
     title = "maximum likelihood"
 
     def estimate(self, problem: Problem, *, shared: bool = False) -> Estimate:
-        # Starting no lower than the fit with no nugget, a search cannot end on a lesser summit than that.
-        plain = NormalLikelihood().estimate(replace(problem, options=replace(problem.options, nugget=False)))
-        start, rows = np.array([plain.spatial[0], 0.0]), patch_rows(problem.weights)
-        columns = np.column_stack([problem.basis.matrix, problem.least_squares[1]])
-        if rows is not None and start[0] > 0.9 * problem.weights[0].logdet.bounds(wide=False)[0]:
-            profile = Profile(problem.field, columns, wide=False)
-            rough = RoughProfile(profile, problem.y - problem.X @ plain.beta, rows)
-            function = Corrected(profile.loglik, rough.loglik, lambda _: profile.steps, profile.lower, profile.upper)
-            guess = _climb(rough.loglik, profile, start).point
-            top = maximise_corrected(function, max(start, guess, key=profile.loglik))
-            if function.curved_at is not None and top.point[0] > 0.9 * profile.lower[0]:
-                return _estimate(problem, profile, top, function.curved_at)
-        profile = Profile(problem.field, columns, wide=True)
-        top = _climb(profile.loglik, profile, start)
-        return _estimate(problem, profile, top, top.point)
+        problem = problem.in_map_order()
+        rows = patch_rows(problem.weights)
+        return (None if rows is None else _guided(problem, rows)) or _exhaustive(problem)
+
+
+def _exhaustive(problem: Problem) -> Estimate:
+    profile = _profile(problem, wide=True)
+    top = _climb(profile.loglik, profile, _without_nugget(problem)[0])
+    differences = by_differences(profile.log_sigma2, profile.steps, profile.lower, profile.upper)
+    return _estimate(problem, profile, top, differences(top.point)[1])
+
+
+def _guided(problem: Problem, rows: Array) -> Estimate | None:
+    """By a patch of the map. None where λ nears the lower end of the range that is known without the least eigenvalue."""
+    start, plain = _without_nugget(problem.on((RoughGraph.of(problem.weights[0], rows),)))
+    profile = _profile(problem, wide=False)
+    if start[0] <= 0.9 * profile.lower[0]:
+        return None
+    rough = RoughProfile(profile, problem.y - problem.X @ plain.beta)
+    stand_in = rough.on_patch(rows)
+    corrected = partial(Corrected, steps=lambda _: profile.steps, box=(profile.lower, profile.upper), n=problem.n)
+    guess = _climb(stand_in, profile, start).point
+    if (larger := patch_rows(problem.weights, larger=True)) is not None:
+        stand_in = better = corrected(without_edges(stand_in, rough.on_patch(larger), len(rows) / len(larger)), stand_in)
+        for take in (better.take_slopes, better.take_curvatures):
+            take(guess)
+            guess = _newton(better, profile, guess).point
+    if profile.loglik(guess) < profile.loglik(start) + slack(problem.n) / 10:  # the fit with no nugget may be the higher
+        guess = max(_without_nugget(problem)[0], guess, key=profile.loglik)
+    function = corrected(profile.loglik, stand_in)
+    top = maximise_corrected(function, guess)
+    if function.curved_at is None or top.point[0] <= 0.9 * profile.lower[0]:
+        return None
+    return _estimate(problem, profile, top, function.slopes(profile.log_sigma2, top.point))
+
+
+def _profile(problem: Problem, *, wide: bool) -> Profile:
+    return Profile(problem.field, np.column_stack([problem.basis.matrix, problem.least_squares[1]]), wide=wide)
+
+
+def _without_nugget(problem: Problem) -> tuple[Array, Estimate]:
+    """That fit, and its point. Starting no lower than it, a search cannot end on a lesser summit."""
+    plain = NormalLikelihood().estimate(replace(problem, options=replace(problem.options, nugget=False)))
+    return np.array([plain.spatial[0], 0.0]), plain
 
 
 def _climb(loglik: Callable[[Array], float], profile: Profile, plain: Array) -> Maximum:
     """From the best of a grid and the `plain` fit."""
+    lams = [0.5 * profile.lower[0], *(share * profile.upper[0] for share in (0.3, 0.7, 0.9, 0.98))]
+    grid = map(np.array, itertools.product(lams, [0.05, 0.7, 2.0, 4.0]))
+    return _newton(loglik, profile, max([*grid, plain], key=loglik))
+
+
+def _newton(loglik: Callable[[Array], float], profile: Profile, start: Array) -> Maximum:
     lower, upper = profile.lower, profile.upper
-    lams = [0.5 * lower[0], *(share * upper[0] for share in (0.3, 0.7, 0.9, 0.98))]
-    start = max([*map(np.array, itertools.product(lams, [0.05, 0.7, 2.0, 4.0])), plain], key=loglik)
     return maximise(loglik, by_differences(loglik, profile.steps, lower, upper), start, lower, upper, tolerance=1e-9)
 
 
-def _estimate(problem: Problem, profile: Profile, top: Maximum, centre: Array) -> Estimate:
-    """`centre` is at or near the top, and the profile is known around it."""
-    lower, upper = profile.lower, profile.upper
+def _estimate(problem: Problem, profile: Profile, top: Maximum, of_sigma2: Array) -> Estimate:
+    """`of_sigma2` is the gradient of log σ² at the top."""
     _, gamma, sigma2, gram = profile(top.point)
     outer, free = top.covariance(), np.flatnonzero(~top.at_bound)
 
     # σ² and τ² move with the searched parameters, and have a variance of 2/n in the log on top of that.
-    of_sigma2 = by_differences(lambda point: np.log(profile(point)[2]), profile.steps, lower, upper)(centre)[1]
     of_ratio = np.array([0, -1 / np.expm1(-max(top.point[1], 1e-300))])
     slopes = np.column_stack([of_sigma2, of_sigma2 + of_ratio])[free]
     variances = sigma2 * np.array([1, profile.ratio(top.point)])
@@ -66,7 +99,7 @@ def _estimate(problem: Problem, profile: Profile, top: Maximum, centre: Array) -
     covariance[-2:, -2:] = (2 / problem.n + slopes.T @ outer[np.ix_(free, free)] @ slopes) * np.outer(
         variances, variances
     )
-    bounded = near_bounds(["lambda"], top.point, lower, upper)
+    bounded = near_bounds(["lambda"], top.point, profile.lower, profile.upper)
     if top.at_bound[1]:
         covariance[-1, :] = covariance[:, -1] = np.nan
         bounded.append("nugget")

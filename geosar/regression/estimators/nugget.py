@@ -7,11 +7,13 @@ diagonal of Q at λ = 0.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 import scipy
 
-from ...arrays import Array
+from ...arrays import Array, Sparse, identity
 from ...estimation.patch import scale_up
 from ...gmrf.field import Field
 from ...linalg.cholesky import Root
@@ -20,7 +22,9 @@ from ...linalg.logdet import MARGIN
 from ...running.progress import advance
 
 _MOST_NOISE = 14.0
-_ANCHORS = ((0.7, 0.7), (0.98, 4.0))  # of the rough profile, with λ as a share of its greatest value
+# The rough profile's anchors, with λ as a share of its greatest value. Iterations solve the first, and a factor the other.
+_WEAK, _STRONG = (0.7, 0.7), (0.98, 4.0)
+_ITERATIONS = 8
 
 
 class Profile:
@@ -29,7 +33,8 @@ class Profile:
     def __init__(self, field: Field, columns: Array, *, wide: bool) -> None:
         self.field, self.n = field, len(columns)
         self._columns, self._products = columns, np.array([term @ columns for term in field.terms])
-        self._independent = np.log(field.own_precision)
+        self._independent = float(np.log(field.own_precision).sum())
+        self._own, self._repeats = np.unique(field.own_precision, return_counts=True)
         low, high = (1 - MARGIN) * np.array(field.graph.logdet.bounds(wide=wide))
         self.lower, self.upper = np.array([low, 0.0]), np.array([high, _MOST_NOISE])
         self.steps = np.array([1e-4 * high, 1e-3])
@@ -37,7 +42,7 @@ class Profile:
 
     def ratio(self, point: Array) -> float:
         """κ."""
-        return float(np.expm1(point[1]) / np.exp(self._independent.mean()))
+        return float(np.expm1(point[1]) / np.exp(self._independent / self.n))
 
     def root(self, point: Array) -> Root:
         """Of I + κQ."""
@@ -49,10 +54,13 @@ class Profile:
 
     def log_noise(self, point: Array) -> float:
         """log|I + κQ(0)|."""
-        return float(np.log1p(self.ratio(point) * self.field.own_precision).sum())
+        return float(np.log1p(self.ratio(point) * self._own) @ self._repeats)
 
     def loglik(self, point: Array) -> float:
         return self(point)[0]
+
+    def log_sigma2(self, point: Array) -> float:
+        return math.log(self(point)[2])
 
     def __call__(self, point: Array) -> tuple[float, Array, float, Array]:
         """The log-likelihood, γ, σ² and XᵀΣ⁻¹X."""
@@ -63,7 +71,7 @@ class Profile:
     def _compute(self, point: Array) -> tuple[float, Array, float, Array]:
         advance()
         left, right = np.tensordot(self.field.kind.coefficients(point[:1]), self._products, 1), self._columns
-        log_precision = self.log_filters(point) + self._independent.sum()
+        log_precision = self.log_filters(point) + self._independent
         if point[1]:
             root = self.root(point)
             left, right = np.hsplit(root.forward(np.hstack([left, right])), 2)
@@ -75,33 +83,48 @@ class Profile:
 
 
 class RoughProfile:
-    """A stand-in for a large map's profile, up to a constant. What λ does to the determinants is from a patch.
+    """Stand-ins for a large map's profile, up to a constant. What λ does to the determinants is from a patch.
 
     For the `errors` u, uᵀΣ⁻¹u is the least zᵀQz + |u − z|²/κ over all fields z. Here z is sought in a few dozen
     directions: the best z at two anchors, and its first and second derivatives there.
     """
 
-    def __init__(self, profile: Profile, errors: Array, rows: Array) -> None:
+    def __init__(self, profile: Profile, errors: Array) -> None:
         field, self._profile = profile.field, profile
-        part = Field(field.kind, (field.graph.subset(rows),), field.variances[rows])
-        self._patch = Profile(part, errors[rows, None], wide=False)
-        self._scale = scale_up(field.graph.matrix, part.graph.matrix)
-        directions = [errors[:, None]]
-        for share, noise in _ANCHORS:
-            root, block = profile.root(np.array([share * profile.upper[0], noise])), directions[0]
-            for _ in range(3):
-                directions.append(root.backward(root.forward(block)))
-                block = np.hstack([directions[-1], *(term @ directions[-1] for term in field.terms[1:])])
+        weak, strong = (np.array([share * profile.upper[0], noise]) for share, noise in (_WEAK, _STRONG))
+        matrix = identity(profile.n) + profile.ratio(weak) * field.precision(weak[:1])
+        directions = [errors[:, None], *_directions(field, errors, weak[0], partial(_iterate, matrix))]
+        root = profile.root(strong)
+        directions += _directions(field, errors, strong[0], lambda block: root.backward(root.forward(block)))
         basis = scipy.linalg.qr(np.hstack(directions), mode="economic")[0]
         self._errors, self._terms = errors @ basis, np.array([basis.T @ (term @ basis) for term in field.terms])
-        self.loglik = remembered(self._loglik)
 
-    def _loglik(self, point: Array) -> float:
+    def on_patch(self, rows: Array) -> Callable[[Array], float]:
+        field = self._profile.field
+        part = Field(field.kind, (field.graph.subset(rows),), field.variances[rows])
+        patch = Profile(part, np.empty((len(rows), 0)), wide=False)
+        return remembered(partial(self._loglik, patch, scale_up(field.graph.matrix, part.graph.matrix)))
+
+    def _loglik(self, patch: Profile, scale: float, point: Array) -> float:
         advance()
-        profile, patch = self._profile, self._patch
+        profile = self._profile
         precision = np.tensordot(profile.field.kind.coefficients(point[:1]), self._terms, 1)
         field = np.linalg.solve(np.eye(len(precision)) + profile.ratio(point) * precision, self._errors)
         there = point * patch.upper / profile.upper
         spatial = patch.log_filters(there) - 2 * patch.root(there).log_determinant + patch.log_noise(there)
-        log_precision = self._scale * spatial - profile.log_noise(point)
+        log_precision = scale * spatial - profile.log_noise(point)
         return (log_precision - profile.n * math.log(self._errors @ precision @ field)) / 2
+
+
+def _directions(field: Field, errors: Array, lam: float, solve: Callable[[Array], Array]) -> Iterator[Array]:
+    """They span z = (I + κQ)⁻¹u, and its first and second derivatives in λ and κ."""
+    slope = field.terms[1] + 2 * lam * field.terms[2] if len(field.terms) > 2 else field.terms[1]
+    block = solve(errors[:, None])
+    yield block
+    for _ in range(2):
+        yield (block := solve(np.hstack([block, slope @ block])))
+
+
+def _iterate(matrix: Sparse, block: Array) -> Array:
+    solve = partial(scipy.sparse.linalg.cg, matrix, atol=0, maxiter=_ITERATIONS)
+    return np.column_stack([solve(column)[0] for column in block.T])

@@ -28,9 +28,9 @@ class ProfileSearch(ABC):
     title = "maximum likelihood"
 
     def estimate(self, problem: Problem, *, shared: bool = False) -> Estimate:
+        if problem.options.has_error and len(problem.error_weights) > 1:
+            return self._of_higher_order(Likelihood(problem.in_map_order()))
         likelihood = Likelihood(problem)
-        if likelihood.orders > 1:
-            return self._of_higher_order(likelihood)
         determinants = partial(separable, problem, shared=shared)
         return highest_summit(determinants, partial(_starts, likelihood), partial(self._summit, likelihood))
 
