@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ..arrays import Array
+from ..arrays import Array, Sparse, row_counts
 from ..errors import InputError, warn
 
 EARTH_RADIUS = 6_371_008.8  # metres: the mean radius of WGS 84
@@ -62,10 +62,7 @@ class Places:
     def take(self, rows: Array) -> Places:
         if len(rows) == len(self) and np.array_equal(rows, np.arange(len(self))):
             return self
-        taken = replace(self, geometry=self.geometry[rows], labels=None if self.labels is None else self.labels[rows])
-        # What is known of each feature is not measured again.
-        vars(taken).update({name: vars(self)[name][rows] for name in ("bounds", "centres") if name in vars(self)})
-        return taken
+        return replace(self, geometry=self.geometry[rows], labels=None if self.labels is None else self.labels[rows])
 
     def joined(self, other: Places) -> Places:
         return replace(self, geometry=np.concatenate([self.geometry, other.geometry]))
@@ -165,6 +162,15 @@ class Places:
     def distance(self, a: Array, b: Array) -> Array:
         """Between rows of `points`, pair by pair."""
         return self.to_distance(np.sqrt(np.square(a - b).sum(axis=-1)))
+
+    def link_lengths(self, links: Sparse, origin: Places | None = None) -> Array:
+        """Of each link: from its row's place in `origin`, or here, to its column's. An axis at a time saves memory."""
+        squares, counts = np.zeros(links.nnz), row_counts(links)
+        for theirs, ours in zip((self if origin is None else origin).points.T, self.points.T):
+            step = np.repeat(theirs, counts)
+            step -= ours[links.indices]
+            squares += np.square(step, out=step)
+        return self.to_distance(np.sqrt(squares, out=squares))
 
     def lengths(self, start: Array, end: Array) -> Array:
         """Between pairs of x and y."""

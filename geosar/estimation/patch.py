@@ -34,14 +34,14 @@ def patch_rows(graphs: Sequence[Graph], *, larger: bool = False) -> Array | None
 
 
 def without_edges(small: Function, large: Function, ratio: float) -> Function:
-    """From the stand-ins of two patches whose sizes have this `ratio`. The edges' share falls as the root of the size."""
+    """From two patches whose sizes have this `ratio`: the share of the edges falls as the root of the size."""
     edges = ratio**0.5
     return remembered(lambda point: (large(point) - edges * small(point)) / (1 - edges))
 
 
-def scale_up(whole: Sparse, part: Sparse) -> float:
+def scale_up(whole: Sparse, part: Sparse, *, symmetric: bool = False) -> float:
     """The ratio of tr W² in the map to that in the patch: log|I − λW| starts as −λ²·tr W² / 2."""
-    top, bottom = (float(matrix.multiply(matrix.T).sum()) for matrix in (whole, part))
+    top, bottom = (float(W.data @ W.data if symmetric else W.multiply(W.T).sum()) for W in (whole, part))
     return top / bottom if bottom else whole.shape[0] / part.shape[0]
 
 
@@ -59,7 +59,8 @@ class RoughGraph(Graph):
     def logdet(self) -> LogDet:
         part = self.subset(cast(Array, self.patch))
         spectrum = Spectrum.of(self.matrix, self.symmetriser)
-        return _RoughLogDet(spectrum, self.places.box_centres, part.logdet, scale_up(self.matrix, part.matrix))
+        scale = scale_up(spectrum.matrix, part.logdet.spectrum.matrix, symmetric=spectrum.symmetric)
+        return _RoughLogDet(spectrum, self.places.box_centres, part.logdet, scale)
 
 
 class _RoughLogDet(LogDet):

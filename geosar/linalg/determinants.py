@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 import scipy
 
-from ..arrays import Array, Sparse, csr, entry_rows, identity, submatrix, with_entries
+from ..arrays import Array, Sparse, csr, entry_rows, identity, same_pattern, with_entries
 from ..running import memory
 from ..running.threads import map_on_threads, single_threaded_blas
 from .factor import Factoriser, cholmod_serves
@@ -23,12 +23,18 @@ _FEW_SYMMETRIC_LINKS, _FEW_DIRECTED_LINKS = 7, 9  # for each place
 class Determinants(Protocol):
     """For directed weights and λ below −1, pivots can turn negative in pairs, so their signs are passed over."""
 
-    arranged: Sparse  # W in an order that keeps neighbours close in memory
+    def arranged(self) -> Sparse:
+        """W in an order that keeps neighbours close in memory."""
 
     def __call__(self, lams: list[float]) -> list[float]: ...
 
 
-def determinants(matrix: Sparse, xy: Array | None, *, symmetric: bool) -> Determinants:
+def determinants(
+    matrix: Sparse, xy: Array | None, *, symmetric: bool, like: Determinants | None = None
+) -> Determinants:
+    """The plan of those that it is `like` serves again, if the two matrices store the same entries."""
+    if isinstance(like, _ByFronts) and like.fronts.symmetric == symmetric and same_pattern(like.matrix, matrix):
+        return _ByFronts(matrix, xy, symmetric, like.fronts)
     by_fronts = not cholmod_serves(matrix.shape[0], symmetric=symmetric) and _has_thick_factors(matrix, symmetric)
     return (_ByFronts if by_fronts else _ByFactoriser)(matrix, xy, symmetric)
 
@@ -44,20 +50,26 @@ def _has_thick_factors(matrix: Sparse, symmetric: bool) -> bool:
 
 
 class _ByFronts:
-    def __init__(self, matrix: Sparse, xy: Array | None, symmetric: bool) -> None:
-        self._filter = _Filter(matrix)
-        self._fronts = Fronts(self._filter.pattern, xy, symmetric=symmetric)
-        self.arranged = submatrix(matrix, self._fronts.order, self._fronts.order)
+    def __init__(self, matrix: Sparse, xy: Array | None, symmetric: bool, fronts: Fronts | None = None) -> None:
+        self.matrix, self._filter = matrix, _Filter(matrix)
+        self.fronts = fronts or Fronts(self._filter.pattern, xy, symmetric=symmetric)
+
+    def arranged(self) -> Sparse:
+        rows = self.matrix[self.fronts.order, :]
+        return Sparse((rows.data, self.fronts.rank[rows.indices], rows.indptr), shape=rows.shape)
 
     def __call__(self, lams: list[float]) -> list[float]:
-        return [self._fronts.log_determinant(self._filter(lam).data, signed=False) for lam in lams]
+        return [self.fronts.log_determinant(self._filter(lam).data, signed=False) for lam in lams]
 
 
 class _ByFactoriser:
     def __init__(self, matrix: Sparse, xy: Array | None, symmetric: bool) -> None:
         self._factoriser = Factoriser(matrix, dissect(matrix, xy, symmetric=symmetric), symmetric=symmetric)
-        self.arranged = self._factoriser.arrange(matrix)
-        self._filter = _Filter(self.arranged)
+        self._arranged = self._factoriser.arrange(matrix)
+        self._filter = _Filter(self._arranged)
+
+    def arranged(self) -> Sparse:
+        return self._arranged
 
     def __call__(self, lams: list[float]) -> list[float]:
         factoriser, pivots = self._factoriser, self._factoriser.pivot_finder()
@@ -78,7 +90,9 @@ class _Filter:
 
     def __init__(self, matrix: Sparse) -> None:
         self.pattern = csr(matrix + identity(matrix.shape[0]))
-        self._on_diagonal = entry_rows(self.pattern) == self.pattern.indices
+        self._diagonal = np.flatnonzero(entry_rows(self.pattern) == self.pattern.indices)
 
     def __call__(self, lam: float) -> Sparse:
-        return with_entries(self.pattern, np.where(self._on_diagonal, 1.0, -lam * self.pattern.data))
+        values = -lam * self.pattern.data
+        values[self._diagonal] = 1
+        return with_entries(self.pattern, values)

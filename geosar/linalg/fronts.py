@@ -16,7 +16,7 @@ from typing import TypeVar
 import numpy as np
 import scipy
 
-from ..arrays import Array, Sparse, csr, entry_rows
+from ..arrays import Array, Sparse, csr, entry_rows, row_counts, same_pattern
 from ..running import memory
 from ..running.progress import advance
 from ..running.threads import single_threaded_blas
@@ -55,7 +55,7 @@ class Fronts:
         self, pattern: Sparse, xy: Array | None = None, remedy: str = _FEWER_LINKS, *, symmetric: bool = True
     ) -> None:
         self.order, edges = dissect_in_blocks(pattern, xy, symmetric=symmetric)
-        self._symmetric = symmetric
+        self.symmetric = symmetric
         self.rank = np.argsort(self.order).astype(np.int32)
         self.fronts = _plan(pattern, self.rank, edges, symmetric)
         self._widest = max(front.width for front in self.fronts)
@@ -69,7 +69,7 @@ class Fronts:
     def log_determinant(self, values: Array, *, signed: bool = True) -> float:
         """log|det M|, keeping no factor. If `signed`, it is −∞ where a leading minor is seen not to be positive."""
         try:
-            step = _symmetric_step if self._symmetric else partial(_lu_step, signed=signed)
+            step = _symmetric_step if self.symmetric else partial(_lu_step, signed=signed)
             return float(np.log(np.abs(np.concatenate(self._eliminate(values, step)))).sum())
         except np.linalg.LinAlgError:
             return -np.inf
@@ -84,9 +84,9 @@ class Fronts:
                     advance()
                 flat = room[: front.width**2]
                 flat.fill(0)
-                flat[front.slots] = values[front.entries]
+                flat.put(front.slots, values.take(front.entries))
                 for child, at in front.children.items():
-                    _add(flat, front.width, at, updates.pop(child), lower=self._symmetric)
+                    _add(flat, front.width, at, updates.pop(child), lower=self.symmetric)
                 result, updates[k] = step(flat.reshape(front.width, -1).T, front.size)
                 results.append(result)
         return results
@@ -138,22 +138,19 @@ def _lu_step(dense: Array, size: int, *, signed: bool) -> tuple[Array, Array]:
 def cholesky(matrix: Sparse, xy: Array | None = None, remedy: str = _FEWER_LINKS) -> Cholesky:
     """Of one positive definite matrix. The places' coordinates `xy` save the work of finding some from the links."""
     pattern = csr(abs(matrix) + abs(matrix.T))  # rounding can leave an entry on one side of the diagonal alone
-    values = matrix.data if _same_pattern(matrix, pattern) else np.ravel(matrix[entry_rows(pattern), pattern.indices])
+    values = matrix.data if same_pattern(matrix, pattern) else np.ravel(matrix[entry_rows(pattern), pattern.indices])
     return Fronts(pattern, xy, remedy).factorise(values)
-
-
-def _same_pattern(a: Sparse, b: Sparse) -> bool:
-    return np.array_equal(a.indptr, b.indptr) and np.array_equal(a.indices, b.indices)
 
 
 def _plan(pattern: Sparse, rank: Array, edges: Array, symmetric: bool) -> list[_Front]:
     """An entry belongs to the front of the earlier of its two places. A front holds the transpose."""
     block = np.repeat(np.arange(len(edges) - 1, dtype=np.min_scalar_type(len(edges))), np.diff(edges))
-    rows, columns = rank[entry_rows(pattern)], rank[pattern.indices]
-    entries = np.flatnonzero(columns >= rows) if symmetric else np.arange(pattern.nnz)
-    owners = block[np.minimum(rows, columns)[entries]]
-    entries = entries[np.argsort(owners, kind="stable")]
-    firsts = np.append(0, np.cumsum(np.bincount(owners, minlength=len(edges) - 1)))
+    rows, columns = np.repeat(rank, row_counts(pattern)), rank[pattern.indices]
+    owners = block[np.minimum(rows, columns)]
+    if symmetric:
+        owners[columns < rows] = len(edges) - 1  # no front's
+    firsts = np.append(0, np.cumsum(np.bincount(owners, minlength=len(edges))))
+    entries = np.argsort(owners, kind="stable")[: firsts[-2]].astype(np.int32)
     fronts: list[_Front] = []
     children: list[list[int]] = [[] for _ in edges]
     position = np.empty(len(rank), dtype=np.intp)
@@ -165,7 +162,7 @@ def _plan(pattern: Sparse, rank: Array, edges: Array, symmetric: bool) -> list[_
         border = np.concatenate([linked[:1], linked[1:][linked[1:] != linked[:-1]]])
         width = stop - start + len(border)
         position[start:stop], position[border] = np.arange(stop - start), np.arange(stop - start, width)
-        slots = position[row] * width + position[column]
+        slots = (position[row] * width + position[column]).astype(np.int32 if width < 2**15 else np.intp)
         inside = {child: position[fronts[child].border] for child in children[k]}
         fronts.append(_Front(slice(start, stop), border, ours, slots, inside))
         if len(border):

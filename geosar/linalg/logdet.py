@@ -7,7 +7,6 @@ For large n the curve is a series in traces of W, corrected by a few exact facto
 from __future__ import annotations
 
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from typing import Protocol
 
@@ -64,10 +63,8 @@ class LogDet:
             return _EigenvalueCurve(self.spectrum.eigenvalues)
         low, high = self.bounds(wide=wide)
         if wide not in self._series:
-            with ThreadPoolExecutor(1) as pool:  # the traces need no order, so they are found meanwhile
-                traces = pool.submit(lowest_traces, self.spectrum.matrix, self.spectrum.symmetric)
-                arranged = self.determinants.arranged
-            self._series[wide] = Series(arranged, self.spectrum.symmetric, traces.result(), 1 / low, 1 / high)
+            arranged, symmetric = self.determinants.arranged(), self.spectrum.symmetric
+            self._series[wide] = Series(arranged, symmetric, lowest_traces(arranged, symmetric), 1 / low, 1 / high)
         kind = _LatticeCurve if shared or (self.n < _SMALLEST_TO_BRACKET and not fewest) else _BracketCurve
         return kind(self, self._series[wide], low, high)
 
@@ -78,6 +75,11 @@ class LogDet:
         if pending:
             self._exact.update(zip(pending, self.determinants(pending)))
         return np.array([self._exact[lam] for lam in wanted])
+
+    def borrow_plan(self, other: LogDet) -> None:
+        """From weights that may have the same links, at other strengths."""
+        matrix, symmetric = self.spectrum.matrix, self.spectrum.symmetric
+        self.determinants = determinants(matrix, self.xy, symmetric=symmetric, like=other.determinants)
 
     @cached_property
     def determinants(self) -> Determinants:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from ..arrays import Array, Sparse, csr, entry_rows, with_entries
+from ..arrays import Array, Sparse, csr, entry_rows, row_counts, with_entries
 
 _SMALLEST = 4000  # below this, the factoriser's own order is as good
 _LEAF = 4
@@ -77,9 +77,10 @@ def _cuts(matrix: Sparse, xy: Array, leaf_size: int, symmetric: bool) -> tuple[A
     n = matrix.shape[0]
     depth = int(np.ceil(np.log2(n / leaf_size)))
     leaf = _halve(xy, depth)
-    a, b = entry_rows(matrix), matrix.indices
-    ours, theirs = leaf[a], leaf[b]
+    ours, theirs = np.repeat(leaf, row_counts(matrix)), leaf[matrix.indices]
     forward, backward = ours < theirs, (ours > theirs) & (not symmetric)
+    del ours, theirs
+    a, b = entry_rows(matrix), matrix.indices
     a, b = np.append(a[forward], b[backward]), np.append(b[forward], a[backward])
     # A link is cut at the highest bit in which the leaves of its ends differ.
     height = np.frexp(leaf[a] ^ leaf[b])[1].astype(np.int8)

@@ -17,7 +17,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..arrays import Array, Sparse, identity, row_counts
+from ..arrays import Array, Sparse, identity, row_counts, with_entries
 from ..running.progress import advance
 
 PROBES = 8
@@ -25,20 +25,28 @@ FEWEST_TERMS = 16
 _MOST_TERMS = 128
 _TRUNCATION = 1e-5
 _MOST_PRODUCTS = 400  # for each feature, in the W² that gives the third and fourth traces
+_LINKS_AT_ONCE = 50_000
 _CHEBYSHEV = np.array([[1, 0, 0, 0, 0], [0, 1, 0, 0, 0], [-1, 0, 2, 0, 0], [0, -3, 0, 4, 0], [1, 0, -8, 0, 8]])
 
 
 def lowest_traces(matrix: Sparse, symmetric: bool) -> Array:
     """tr Wᵏ, exactly, for k from 0 to 4; or to 2, where W² would be too large."""
+    n, transposed = matrix.shape[0], matrix if symmetric else Sparse(matrix.T)
+    products = np.square(row_counts(matrix), dtype=float).mean()
+    traces = np.zeros(5 if products <= _MOST_PRODUCTS else 3)
+    traces[0], step = n, max(_LINKS_AT_ONCE * n // max(matrix.nnz, 1), 1)
 
-    def of_product(a: Sparse, b: Sparse) -> float:
-        return float(a.data @ a.data if symmetric and a is b else a.multiply(b if symmetric else b.T).sum())
+    def inner(a: Sparse, b: Sparse) -> float:
+        return float(a.data @ a.data if a is b else a.multiply(b).data.sum())
 
-    traces = [matrix.shape[0], 0.0, of_product(matrix, matrix)]
-    if np.square(row_counts(matrix), dtype=float).mean() <= _MOST_PRODUCTS:
-        square = matrix @ matrix
-        traces += [of_product(square, matrix), of_product(square, square)]
-    return np.array(traces)
+    for start in range(0, n, step):
+        rows = matrix[start : start + step, :]
+        columns = rows if symmetric else transposed[start : start + step, :]
+        traces[2] += inner(rows, columns)
+        if len(traces) > 3:
+            square = rows @ matrix
+            traces[3:] += inner(square, columns), inner(square, square if symmetric else columns @ transposed)
+    return traces
 
 
 class Series:
@@ -47,14 +55,14 @@ class Series:
     def __init__(self, matrix: Sparse, symmetric: bool, traces: Array, low: float, high: float) -> None:
         self.n, self.symmetric = matrix.shape[0], symmetric
         self.centre, self.half = (high + low) / 2, (high - low) / 2
-        scaled = (matrix - self.centre * identity(self.n) if self.centre else matrix) / self.half
+        scaled = matrix - self.centre * identity(self.n) if self.centre else matrix
         # The traces of T's powers follow from W's by the binomial theorem, and those of its polynomials from them.
         powers = [
             sum(math.comb(k, j) * (-self.centre) ** (k - j) * traces[j] for j in range(k + 1)) / self.half**k
             for k in range(len(traces))
         ]
         self._exact = (_CHEBYSHEV[: len(powers), : len(powers)] @ powers if symmetric else np.array(powers))[1:]
-        self._stream = self._probe(scaled.astype(np.float32))
+        self._stream = self._probe(with_entries(scaled, np.divide(scaled.data, self.half, dtype=np.float32)))
         self._traces: list[Array] = []
         self._lock = threading.Lock()
 

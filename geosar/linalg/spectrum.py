@@ -21,8 +21,11 @@ def symmetriser(matrix: Sparse) -> Array | None:
     It is one for a symmetric W. Otherwise the symmetric entries average one in each connected
     component, so that for row-standardised binary weights d is the number of neighbours.
     """
-    n, transposed = matrix.shape[0], csr(matrix.T)
-    if not (np.array_equal(matrix.indptr, transposed.indptr) and np.array_equal(matrix.indices, transposed.indices)):
+    n = matrix.shape[0]
+    if not np.array_equal(np.bincount(matrix.indices, minlength=n), np.diff(matrix.indptr)):
+        return None
+    transposed = csr(matrix.T)
+    if not np.array_equal(matrix.indices, transposed.indices):
         return None
     if np.allclose(matrix.data, transposed.data, rtol=1e-12, atol=0):
         return np.ones(n)

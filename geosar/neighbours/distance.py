@@ -17,6 +17,7 @@ from ..running.progress import advance
 
 _BYTES_PER_LINK = 120
 _MOST_LINKS = 500_000_000
+_LINKS_AT_ONCE = 250_000
 
 
 def require_links(links: float, cause: str, remedy: str) -> None:
@@ -63,7 +64,8 @@ class Sites:
             own = candidates == np.arange(n)[:, None]
             own[~own.any(axis=1), -1] = True
             chosen = candidates[~own]
-        return csr((np.ones(m * k), chosen.ravel(), np.arange(m + 1) * k), (m, n))
+        columns = np.sort(chosen.reshape(m, k).astype(np.int32), axis=1).ravel()
+        return Sparse((np.ones(m * k), columns, np.arange(m + 1, dtype=np.int32) * k), shape=(m, n))
 
     def nearest_to(self, k: int, new: Places) -> Sparse:
         """Links from each new place to the places that would count it among their k nearest."""
@@ -116,7 +118,7 @@ class Sites:
     def _nearest_members(self, points: Array, k: int) -> Array:
         sites = self._nearest_sites(points, min(k, self.tree.n))
         if self.tree.n == len(self.places):
-            return self.members[self.first[sites]]
+            return self.members[self.first][sites]
         sizes = self.sizes[sites]
         taken = np.clip(k - (np.cumsum(sizes, axis=1) - sizes), 0, sizes).ravel()
         offsets = np.arange(taken.sum()) - np.repeat(np.cumsum(taken) - taken, taken)
@@ -124,20 +126,21 @@ class Sites:
 
     def _nearest_sites(self, points: Array, k: int) -> Array:
         """Looks further for as long as the k-th distance is tied with the last one seen."""
-        nearest = np.empty((len(points), k), dtype=np.intp)
-        pending, asked = np.arange(len(points)), k + 1
-        while len(pending):
-            advance()
-            asked = min(asked, self.tree.n)
-            workers = 2 if len(pending) > 20_000 else 1
-            distances, sites = self.tree.query(points[pending], np.arange(1, asked + 1), workers=workers)
-            farther = np.diff(distances, axis=1, prepend=-np.inf) > self.rounding
-            tied = np.flatnonzero(~farther.all(axis=1))
-            keys = np.cumsum(farther[tied], axis=1) * self.tree.n + sites[tied]
-            sites[tied] = np.sort(keys, axis=1) % self.tree.n
-            nearest[pending] = sites[:, :k]
-            pending = pending[~farther[:, k:].any(axis=1) & (asked < self.tree.n)]
-            asked += max(asked, 8)
+        nearest = np.empty((len(points), k), dtype=np.int32)
+        for pending in np.array_split(np.arange(len(points)), len(points) * k // _LINKS_AT_ONCE + 1):
+            asked = k + 1
+            while len(pending):
+                advance()
+                asked = min(asked, self.tree.n)
+                workers = 2 if len(pending) * asked > _LINKS_AT_ONCE / 2 else 1
+                distances, sites = self.tree.query(points[pending], np.arange(1, asked + 1), workers=workers)
+                farther = np.diff(distances, axis=1, prepend=-np.inf) > self.rounding
+                tied = np.flatnonzero(~farther.all(axis=1))
+                keys = np.cumsum(farther[tied], axis=1) * self.tree.n + sites[tied]
+                sites[tied] = np.sort(keys, axis=1) % self.tree.n
+                nearest[pending] = sites[:, :k]
+                pending = pending[~farther[:, k:].any(axis=1) & (asked < self.tree.n)]
+                asked += max(asked, 8)
         return nearest
 
 

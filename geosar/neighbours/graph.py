@@ -10,7 +10,7 @@ import pandas as pd
 import scipy
 import shapely
 
-from ..arrays import Array, Sparse, entry_rows, row_counts, row_sums, scale_rows, submatrix
+from ..arrays import Array, Sparse, entry_rows, row_counts, row_sums, same_pattern, scale_rows, submatrix
 from ..data.places import Places
 from ..errors import count
 from ..linalg.logdet import LogDet
@@ -79,7 +79,12 @@ class Graph:
 
     @cached_property
     def symmetric(self) -> bool:
-        return bool(abs(self.links - self.links.T).max() <= 1e-9 * self.links.data.max(initial=0))
+        links, slack = self.links, 1e-9 * self.links.data.max(initial=0)
+        if np.abs(links.T @ np.ones(self.n) - row_sums(links)).max(initial=0) > 2 * slack * self.n:  # cheaply seen
+            return False
+        back = Sparse(links.T)
+        gaps = links.data - back.data if same_pattern(links, back) else (links - back).data
+        return bool(np.abs(gaps).max(initial=0) <= slack)
 
     @cached_property
     def components(self) -> tuple[int, Array]:

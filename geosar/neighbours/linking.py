@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import shapely
 
-from ..arrays import Array, Sparse, csr, entry_rows, row_counts, with_entries
+from ..arrays import Array, Sparse, csr, row_counts, with_entries
 from ..data.places import Places
 from ..errors import InputError, warn
 from .contiguity import containing, contiguity, touching
@@ -152,7 +152,7 @@ class Linker:
     def _lengths(self, links: Sparse, origin: Places) -> Array:
         """Coincident places count as half as far apart as their nearest other place."""
         places = self.places
-        lengths = places.distance(origin.points[entry_rows(links)], places.points[links.indices])
+        lengths = places.link_lengths(links, origin)
         if (coincident := lengths <= self.sites.rounding).any():
             sites = self.sites
             chords = sites.tree.query(places.points[links.indices[coincident]], np.arange(1, 9))[0]
@@ -173,7 +173,7 @@ class Linker:
         if rule.decay == "inverse":
             return with_entries(links, 1 / self._lengths(links, origin))
         if lengths is None:
-            lengths = self.places.distance(origin.points[entry_rows(links)], self.places.points[links.indices])
+            lengths = self.places.link_lengths(links, origin)
         ratio = lengths / rule.scale
         exponent = ratio if rule.decay == "exponential" else ratio**2 / 2
         return csr(with_entries(links, np.where(exponent < 600, np.exp(-exponent), 0.0)))

@@ -9,9 +9,10 @@ from functools import cache
 import numpy as np
 import scipy
 
-from ..arrays import Array, entry_rows
+from ..arrays import Array
 from ..errors import InputError
 from ..estimation.patch import RoughGraph, patch_rows
+from ..linalg.logdet import LogDet
 from ..neighbours.graph import Graph
 from ..neighbours.linking import Linker
 from ..running.progress import stage
@@ -30,16 +31,19 @@ def estimate_with_range(problem: Problem) -> tuple[Problem, Estimate]:
     if weights.rule.decay not in ("exponential", "gaussian"):
         raise InputError('`estimate_range=True` needs weights with `decay="exponential"` or `decay="gaussian"`.')
     searched = problem.in_map_order()
-    lengths = _lengths(searched.weights[0])
+    lengths = searched.weights[0].places.link_lengths(searched.weights[0].links)
     # Below this, the longest links would underflow and vanish.
     shortest = lengths.max() / (500 if weights.rule.decay == "exponential" else 30)
     grid = np.linspace(np.log(max(np.median(lengths) / 30, shortest)), np.log(30 * lengths.max()), 10)
     patch = None if problem.options.nugget else patch_rows(searched.weights)
+    planned: list[LogDet] = []
 
-    @cache  # of estimates alone: each problem holds a set of weights and its factorisation's plan
+    @cache  # of estimates alone: each problem holds a set of weights
     def fit(log_range: float, rough: bool) -> Estimate:
-        graph = _decayed(searched.weights[0], lengths, log_range)
-        graph = RoughGraph.of(graph, patch) if rough and patch is not None else graph
+        graph = _decayed(searched.weights[0], lengths, log_range, patch if rough else None)
+        if patch is not None and not rough:
+            planned[:] = planned or [graph.logdet]
+            graph.logdet.borrow_plan(planned[0])
         with stage(0, 0):
             return estimator_for(problem.options).estimate(searched.on((graph,)))
 
@@ -50,7 +54,8 @@ def estimate_with_range(problem: Problem) -> tuple[Problem, Estimate]:
     table = np.array([[fit(x, False).loglik, *fit(x, False).values] for x in nearest])
     taylor = np.linalg.solve(np.vander(nearest - found, increasing=True), table - table[0])
     curvature, slopes = -2 * taylor[2, 0], taylor[1, 1:]
-    result, problem = fit(found, False), problem.on((_decayed(weights, _lengths(weights), found),))
+    result = fit(found, False)
+    problem = problem.on((_decayed(weights, None, found),))
     others, covariance = {**result.others, "range": float(np.exp(found))}, np.pad(result.covariance, (0, 1))
     result = replace(result, others=others, converged=result.converged and converged)
     if min(found - grid[0], grid[-1] - found) < 1e-2 or curvature <= 0:
@@ -62,14 +67,10 @@ def estimate_with_range(problem: Problem) -> tuple[Problem, Estimate]:
     return problem, replace(result, covariance=covariance + np.outer(drift, drift))
 
 
-def _lengths(graph: Graph) -> Array:
-    points = graph.places.points
-    return graph.places.distance(points[entry_rows(graph.links)], points[graph.links.indices])
-
-
-def _decayed(graph: Graph, lengths: Array, log_range: float) -> Graph:
+def _decayed(graph: Graph, lengths: Array | None, log_range: float, patch: Array | None = None) -> Graph:
     linker = Linker(replace(graph.rule, scale=float(np.exp(log_range))), graph.places)
-    return Graph(linker.decayed(graph.links, graph.places, lengths), linker.rule, graph.places, graph.index)
+    parts = linker.decayed(graph.links, graph.places, lengths), linker.rule, graph.places, graph.index
+    return Graph(*parts) if patch is None else RoughGraph(*parts, patch=patch)
 
 
 def _scan(loglik: Callable[[float], float], grid: Array, tolerance: float) -> float:

@@ -16,11 +16,12 @@ from ..errors import check_word
 from ..running.progress import stage
 from ..validation.run import HeldOut
 from . import wording
+from .candidates import Search
 from .forecast import warn_if_unbounded
 from .prediction import Method
 from .predictor import Predictor
 from .request import Request, make_request
-from .selection import Search, make_search
+from .selection import make_search
 
 
 @dataclass(frozen=True, eq=False)

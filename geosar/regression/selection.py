@@ -12,29 +12,23 @@ import pandas as pd
 from ..data.design import Design, Missing
 from ..data.formula import Columns, Formula, read_formula
 from ..data.layer import Layer, LayerLike
-from ..errors import InputError, check_number, check_word, collecting, listing, warn
+from ..errors import InputError, check_number, check_word, listing
 from ..findings.quality import chosen
-from ..neighbours.build import WeightsLike, resolve
-from ..neighbours.rule import Rule
+from ..neighbours.build import WeightsLike
 from ..output.figures import SERIES, label, legend, new_figure
 from ..output.report import Reportable
 from ..output.summary import Summary, of_selection
-from ..running.progress import Progress, job, stage
-from ..running.tasks import run_all
+from ..running.progress import Progress, job
 from .boxcox import POWERS, check_positive
-from .model import Fitted
+from .candidates import Search
 from .options import Errors, Model
-from .parameters import warn_of_troubles
 from .request import make_request, make_result
 from .result import RegressionResult
-from .stepwise import Plan, bic, walk
-from .surface_model import graph_for_tests
+from .stepwise import Plan
 from .wording import name_power
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_LADDER = (10, 20, 30, 40, 50)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -98,63 +92,6 @@ class Selection(Reportable):
 def _with_transforms(table: pd.DataFrame) -> pd.DataFrame:
     """With "logarithm" for the power 0."""
     return table.assign(boxcox=[name_power(power) for power in table["boxcox"]]).rename(columns={"boxcox": "transform"})
-
-
-@dataclass(frozen=True, eq=False)
-class Search:
-    """A checked request to select, which can be run on any rows."""
-
-    plan: Plan
-    candidates: tuple[WeightsLike, ...] | None
-
-    def run(
-        self, design: Design, executor: Executor | None = None, *, relink: bool = False
-    ) -> tuple[Fitted, pd.DataFrame, pd.DataFrame]:
-        """The best fit, the table and the steps. Only the best fit's warnings are issued."""
-        plan, linked, notes = self.plan, [], []
-        candidates = (graph_for_tests(design),) if plan.options.is_surface else self.candidates or _ladder(design)
-        for i, source in enumerate(candidates):
-            share = 0.15 / len(candidates)
-            with collecting(quiet=True) as own, stage(i * share, (i + 1) * share, "Finding neighbours"):
-                mutual = plan.options.kind.conditional
-                graph = resolve(source, design.layer, design.rows, symmetric=mutual, relink=relink)
-                linked.append(replace(graph, built_by=None))  # without its search tree and its second copy of the links
-                notes.append(own)
-        with stage(0.15, 1, "Searching"):
-            # The ladder ends with the weights that take the most memory, and the walks after them can reuse it.
-            paths = run_all(walk, (design.trimmed(), linked, plan), range(len(linked))[::-1], executor)[::-1]
-        names = [weights.rule.describe(weights.places.unit) for weights in linked]
-        names = ["the surface's own"] if plan.options.is_surface else names
-        names = [name if names.count(name) == 1 else f"{name} ({i + 1})" for i, name in enumerate(names)]
-        fits = [
-            (i, path.fitted(design, linked[i], plan, distribution))
-            for i, path in enumerate(paths)
-            for distribution in plan.distributions
-        ]
-        fits.sort(key=lambda fit: (not fit[1].estimate.converged, bic(fit[1])))
-        for note in notes[fits[0][0]]:
-            warn(note)
-        warn_of_troubles(fits[0][1])
-        if failed := sum(not fitted.estimate.converged for _, fitted in fits):
-            warn(f"{failed} of the candidates did not converge, and are ranked last.")
-        steps = [
-            (
-                name,
-                k,
-                step.power,
-                step.bic,
-                step.weakest.label if step.weakest and k < len(path.steps) else None,
-                step.p_value,
-            )
-            for name, path in zip(names, paths)
-            for k, step in enumerate(path.steps, 1)
-        ]
-        table = pd.DataFrame([_row(names[i], fitted) for i, fitted in fits])
-        return (
-            fits[0][1],
-            table,
-            pd.DataFrame(steps, columns=["weights", "step", "boxcox", "bic", "dropped", "p_value"]),
-        )
 
 
 def select(
@@ -269,40 +206,3 @@ def make_search(
 
 def _several(candidates: Any) -> list[Any]:
     return list(candidates) if isinstance(candidates, Iterable) and not isinstance(candidates, str) else [candidates]
-
-
-def nearest_candidate(k: int) -> Rule:
-    """The kind of weights that Kreuzer and others (2017) choose among."""
-    return Rule("knn", k, decay="inverse", automatic=True)
-
-
-def _ladder(design: Design) -> tuple[WeightsLike, ...]:
-    n = len(design.rows)
-    counts = [k for k in _LADDER if k <= n / 2] or [max(n // 3, 1)]
-    return (
-        *map(nearest_candidate, counts),
-        *(["queen"] if design.layer.places.dimension == 2 and _touching(design) else []),
-    )
-
-
-def _touching(design: Design) -> bool:
-    """Whether most polygons have a neighbour, as parcels and buildings may not."""
-    try:
-        with collecting(quiet=True), stage(0, 0):
-            return len(resolve("queen", design.layer, design.rows).islands) < len(design.rows) / 2
-    except InputError:
-        return False
-
-
-def _row(name: str, fitted: Fitted) -> dict[str, Any]:
-    problem, estimate = fitted.problem, fitted.estimate
-    return {
-        "weights": name,
-        "errors": problem.options.errors,
-        "boxcox": problem.power,
-        "df": estimate.others.get("df"),
-        "loglik": estimate.loglik,
-        "bic": bic(fitted),
-        "formula": str(problem.design.formula),
-        "converged": estimate.converged,
-    }

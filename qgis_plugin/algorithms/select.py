@@ -82,7 +82,8 @@ class Select(Algorithm):
     FIGURES = regression.FIGURES
 
     def execute(self, run: Run) -> None:
-        from geosar.regression.selection import nearest_candidate, select
+        from geosar.regression.candidates import nearest_candidate
+        from geosar.regression.selection import select
 
         data = run.read()
         options = run.options(shared.RESPONSE, PREDICTORS, ERRORS, MODEL_TYPE, regression.SHIFT, ALPHA, shared.MISSING)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -13,7 +12,7 @@ from ...arrays import Array
 from ...estimation.patch import RoughGraph, patch_rows, without_edges
 from ...estimation.protocol import near_bounds
 from ...estimation.search import slack
-from ...linalg.corrected import Corrected, maximise_corrected
+from ...linalg.corrected import Corrected, Function, maximise_corrected
 from ...linalg.newton import Maximum, by_differences, maximise
 from ..problem import Problem
 from .ml import NormalLikelihood
@@ -38,27 +37,53 @@ def _exhaustive(problem: Problem) -> Estimate:
 
 
 def _guided(problem: Problem, rows: Array) -> Estimate | None:
-    """By a patch of the map. None where λ nears the lower end of the range that is known without the least eigenvalue."""
+    """By a patch of the map. None where λ falls so low that its range needs the least eigenvalue."""
     start, plain = _without_nugget(problem.on((RoughGraph.of(problem.weights[0], rows),)))
     profile = _profile(problem, wide=False)
     if start[0] <= 0.9 * profile.lower[0]:
         return None
     rough = RoughProfile(profile, problem.y - problem.X @ plain.beta)
-    stand_in = rough.on_patch(rows)
-    corrected = partial(Corrected, steps=lambda _: profile.steps, box=(profile.lower, profile.upper), n=problem.n)
-    guess = _climb(stand_in, profile, start).point
+    stand_in, stretch = rough.on_patch(rows), _Stretch(profile)
+    corrected = partial(Corrected, steps=lambda _: stretch.steps, box=(stretch.lower, stretch.upper), n=problem.n)
+    guess, stand_in = stretch.to(_climb(stand_in, profile, start).point), stretch.of(stand_in)
     if (larger := patch_rows(problem.weights, larger=True)) is not None:
-        stand_in = better = corrected(without_edges(stand_in, rough.on_patch(larger), len(rows) / len(larger)), stand_in)
+        edgeless = without_edges(stand_in, stretch.of(rough.on_patch(larger)), len(rows) / len(larger))
+        stand_in = better = corrected(edgeless, stand_in)
         for take in (better.take_slopes, better.take_curvatures):
             take(guess)
-            guess = _newton(better, profile, guess).point
-    if profile.loglik(guess) < profile.loglik(start) + slack(problem.n) / 10:  # the fit with no nugget may be the higher
-        guess = max(_without_nugget(problem)[0], guess, key=profile.loglik)
-    function = corrected(profile.loglik, stand_in)
+            guess = _newton(better, stretch, guess).point
+    function = corrected(stretch.of(profile.loglik), stand_in)
+    if function.exact(guess) < profile.loglik(start) + slack(problem.n) / 10:  # no nugget may be better still
+        guess = max(stretch.to(_without_nugget(problem)[0]), guess, key=function.exact)
     top = maximise_corrected(function, guess)
-    if function.curved_at is None or top.point[0] <= 0.9 * profile.lower[0]:
+    point, rates = stretch.back(top.point), stretch.rates(top.point)
+    if function.curved_at is None or point[0] <= 0.9 * profile.lower[0]:
         return None
-    return _estimate(problem, profile, top, function.slopes(profile.log_sigma2, top.point))
+    of_sigma2 = function.slopes(stretch.of(profile.log_sigma2), top.point) * rates
+    return _estimate(
+        problem, profile, replace(top, point=point, hessian=top.hessian * np.outer(rates, rates)), of_sigma2
+    )
+
+
+class _Stretch:
+    """Points with −log(1 − λ/λₘₐₓ) in place of λ. A patch's error is smooth in that, up to the end of the range."""
+
+    def __init__(self, profile: Profile) -> None:
+        self._end = profile.field.graph.logdet.bounds(wide=False)[1]
+        self.lower, self.upper, self.steps = self.to(profile.lower), self.to(profile.upper), np.full(2, 1e-3)
+
+    def to(self, point: Array) -> Array:
+        return np.array([-np.log1p(-point[0] / self._end), point[1]])
+
+    def back(self, stretched: Array) -> Array:
+        return np.array([-self._end * np.expm1(-stretched[0]), stretched[1]])
+
+    def rates(self, stretched: Array) -> Array:
+        """The derivatives of `to`."""
+        return np.array([np.exp(stretched[0]) / self._end, 1.0])
+
+    def of(self, function: Function) -> Function:
+        return lambda stretched: function(self.back(stretched))
 
 
 def _profile(problem: Problem, *, wide: bool) -> Profile:
@@ -71,16 +96,16 @@ def _without_nugget(problem: Problem) -> tuple[Array, Estimate]:
     return np.array([plain.spatial[0], 0.0]), plain
 
 
-def _climb(loglik: Callable[[Array], float], profile: Profile, plain: Array) -> Maximum:
+def _climb(loglik: Function, profile: Profile, plain: Array) -> Maximum:
     """From the best of a grid and the `plain` fit."""
     lams = [0.5 * profile.lower[0], *(share * profile.upper[0] for share in (0.3, 0.7, 0.9, 0.98))]
     grid = map(np.array, itertools.product(lams, [0.05, 0.7, 2.0, 4.0]))
     return _newton(loglik, profile, max([*grid, plain], key=loglik))
 
 
-def _newton(loglik: Callable[[Array], float], profile: Profile, start: Array) -> Maximum:
-    lower, upper = profile.lower, profile.upper
-    return maximise(loglik, by_differences(loglik, profile.steps, lower, upper), start, lower, upper, tolerance=1e-9)
+def _newton(loglik: Function, box: Profile | _Stretch, start: Array) -> Maximum:
+    differences = by_differences(loglik, box.steps, box.lower, box.upper)
+    return maximise(loglik, differences, start, box.lower, box.upper, tolerance=1e-9)
 
 
 def _estimate(problem: Problem, profile: Profile, top: Maximum, of_sigma2: Array) -> Estimate:

@@ -22,7 +22,7 @@ from ...linalg.logdet import MARGIN
 from ...running.progress import advance
 
 _MOST_NOISE = 14.0
-# The rough profile's anchors, with λ as a share of its greatest value. Iterations solve the first, and a factor the other.
+# The rough profile's anchors, with λ as a share of its greatest value. Iterations can solve for the weak one.
 _WEAK, _STRONG = (0.7, 0.7), (0.98, 4.0)
 _ITERATIONS = 8
 
