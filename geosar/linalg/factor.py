@@ -6,12 +6,14 @@ import os
 import threading
 from collections.abc import Callable
 from functools import cache
+from importlib.util import find_spec
 from typing import Any, Protocol
 
 import numpy as np
 import scipy
 
 from ..arrays import Array, Sparse, csr, submatrix
+from ..errors import warn
 from ..running import memory
 from ..running.threads import without_openmp
 from .ordering import Ordering
@@ -191,6 +193,8 @@ def _cholmod() -> Any:
 def _import_cholmod() -> Any:
     try:
         from sksparse import cholmod
-    except ImportError:
+    except (ImportError, ValueError) as error:  # the second is from a build for another numpy
+        if find_spec("sksparse"):
+            warn(f"scikit-sparse is installed but does not load ({error}), so fits do without it. Install it again.")
         return None
     return cholmod

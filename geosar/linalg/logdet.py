@@ -7,12 +7,13 @@ For large n the curve is a series in traces of W, corrected by a few exact facto
 from __future__ import annotations
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Sparse
 from ..errors import InputError
 from .determinants import Determinants, determinants
 from .series import FEWEST_TERMS, PROBES, Series, lowest_traces
@@ -63,8 +64,7 @@ class LogDet:
             return _EigenvalueCurve(self.spectrum.eigenvalues)
         low, high = self.bounds(wide=wide)
         if wide not in self._series:
-            arranged, symmetric = self.determinants.arranged(), self.spectrum.symmetric
-            self._series[wide] = Series(arranged, symmetric, lowest_traces(arranged, symmetric), 1 / low, 1 / high)
+            self._series[wide] = Series(*self._arranged_with_traces(), 1 / low, 1 / high)
         kind = _LatticeCurve if shared or (self.n < _SMALLEST_TO_BRACKET and not fewest) else _BracketCurve
         return kind(self, self._series[wide], low, high)
 
@@ -75,6 +75,14 @@ class LogDet:
         if pending:
             self._exact.update(zip(pending, self.determinants(pending)))
         return np.array([self._exact[lam] for lam in wanted])
+
+    def _arranged_with_traces(self) -> tuple[Sparse, bool, Array]:
+        matrix, symmetric = self.spectrum.matrix, self.spectrum.symmetric
+        if not symmetric:  # the traces then copy W, and a second thread would keep that memory
+            return (arranged := self.determinants.arranged()), False, lowest_traces(arranged, False)
+        with ThreadPoolExecutor(1) as pool:  # the traces need no order, so they are found meanwhile
+            traces = pool.submit(lowest_traces, matrix, True)
+            return self.determinants.arranged(), True, traces.result()
 
     def borrow_plan(self, other: LogDet) -> None:
         """From weights that may have the same links, at other strengths."""

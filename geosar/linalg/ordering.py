@@ -10,7 +10,7 @@ import scipy
 from ..arrays import Array, Sparse, csr, entry_rows, row_counts, with_entries
 
 _SMALLEST = 4000  # below this, the factoriser's own order is as good
-_LEAF = 4
+_LEAF = 8
 _DENSE_LEAF = 160
 _CACHED = 1000  # places, whose values fit a processor's cache
 

@@ -26,8 +26,8 @@ def contiguity(places: Places, *, rook: bool, tolerance: float, lengths: bool) -
     advance(0.5)
 
     start = np.flatnonzero(joins & (vertex[:-1] != vertex[1:]))
-    ends = np.sort([vertex[start], vertex[start + 1]], axis=0)
-    edge = _ranks(ends[0] * (vertex.max() + 1) + ends[1])
+    ends = vertex[start], vertex[start + 1]
+    edge = _ranks(np.minimum(*ends) * (vertex.max() + 1) + np.maximum(*ends))
     by_edge = _incidence(edge, owner[start], n)
     loose = np.ones(n, dtype=bool)
     loose[owner[start]] = False

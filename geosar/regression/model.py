@@ -117,8 +117,10 @@ class Fitted:
     def noise(self, shape: tuple[int, int], rng: np.random.Generator) -> Array:
         return self.estimate.distribution.quantile((rng.integers(2**52, size=shape) + 0.5) / 2**52)
 
-    def draw(self, size: int, rng: np.random.Generator, order: Array | slice = slice(None)) -> Array:
-        """A row for each draw. `order` says which of the random numbers each place takes."""
+    def draw(
+        self, size: int, rng: np.random.Generator, order: Array | slice = slice(None), tolerance: float = 1e-13
+    ) -> Array:
+        """A row for each draw. `order` says which of the random numbers each place takes; `tolerance` is a solve's."""
         n, form = self.problem.n, self.form
         noise = self.noise((n, size), rng)[order]
         if self.problem.options.kind.conditional:
@@ -128,6 +130,8 @@ class Fitted:
             noise = noise - root.matrix.T @ noise
         else:
             matrix, noise = csr(identity(n) - form.matrix), noise * np.sqrt(form.variances)[:, None]
-        draws = solve(matrix, noise[:, 0] if size == 1 else noise, self.problem.weights[0].places.box_centres)
+        draws = solve(
+            matrix, noise[:, 0] if size == 1 else noise, self.problem.weights[0].places.box_centres, tolerance
+        )
         draws = draws.reshape(n, size).T + self.trend
         return draws + np.sqrt(self.nugget) * rng.standard_normal(draws.shape)[:, order] if self.nugget else draws

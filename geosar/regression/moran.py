@@ -21,6 +21,7 @@ from .model import Fitted
 
 _DRAWS = 30, 2000  # the fewest, and the most
 _VALUES = 200_000  # places × draws, between those limits
+_TOLERANCE = 1e-6  # of a drawn map, which needs only the model's distribution
 _LARGE, _STRIPS = 8000, 6  # above so many places, the blocks are this many by this many
 
 
@@ -45,7 +46,7 @@ def residual_test(fitted: Fitted) -> ResidualTest:
     # response's ranks: one fixed seed would lean the same way in every test on a map.
     order = np.lexsort(places.box_centres.T)
     rank, seed = np.argsort(order), zlib.crc32(np.argsort(problem.y[order], kind="stable").astype("<i8").tobytes())
-    maps = np.column_stack([problem.y, fitted.draw(size, np.random.default_rng(seed), rank).T])
+    maps = np.column_stack([problem.y, fitted.draw(size, np.random.default_rng(seed), rank, _TOLERANCE).T])
     residuals, scores = _contributions(fitted, maps, refit=not by_blocks)
     if not (np.isfinite(residuals).all() and np.isfinite(scores).all()):
         return ResidualTest(np.nan, np.nan)

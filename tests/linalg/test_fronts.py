@@ -48,6 +48,16 @@ def test_against_dense_algebra(links, xy):
     assert_allclose(factor.forward(b).T @ factor.forward(b), b.T @ inverse @ b)
 
 
+@pytest.mark.parametrize("symmetric", [True, False])
+def test_long_borders_give_superlus_determinant(symmetric):
+    xy = np.random.default_rng(4).uniform(size=(4000, 2))
+    matrix = sar_precision(nearest(xy, 8), len(xy))
+    matrix = matrix if symmetric else csr(matrix + 0.2 * scipy.sparse.triu(matrix))
+    fronts, pivots = Fronts(matrix, xy, symmetric=symmetric), scipy.sparse.linalg.splu(matrix.tocsc()).U.diagonal()
+    assert max(len(front.border) for front in fronts.fronts) > 150
+    assert fronts.log_determinant(matrix.data) == pytest.approx(np.log(np.abs(pivots)).sum(), abs=1e-8)
+
+
 def test_an_indefinite_matrix_is_refused():
     with pytest.raises(np.linalg.LinAlgError):
         cholesky(csr(sar_precision(LINKS["map"]) - 0.5 * identity(N)), XY)

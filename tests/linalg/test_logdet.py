@@ -1,6 +1,9 @@
 """The fast determinant against dense algebra and against plain factorisation."""
 
+import os
+import sys
 from types import SimpleNamespace
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -8,11 +11,13 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose
 from scipy.sparse.linalg import splu
 
+import geosar
 from geosar.arrays import csr, identity
-from geosar.linalg import logdet
+from geosar.linalg import factor, logdet, series
 from geosar.linalg.factor import Factoriser, log_determinant
 from geosar.linalg.ordering import dissect
 from geosar.linalg.solving import solve
+from geosar.neighbours.weights import graph_of
 from tests.layers import grid, points, voronoi, with_response
 
 KINDS = {
@@ -113,3 +118,56 @@ def test_the_interface_of_scikit_sparse_from_0_5(monkeypatch):
     assert log_determinant(factoriser(matrix)) == pytest.approx(np.linalg.slogdet(matrix.toarray())[1])
     assert_allclose(matrix @ factoriser(matrix).solve(np.ones(64)), 1)
     assert log_determinant(factoriser(csr(identity(64) - W))) == -np.inf
+
+
+@pytest.mark.parametrize("model", ["sar", "car", "lag"])
+def test_an_installed_scikit_sparse_is_used_and_changes_no_fit(model, monkeypatch):
+    if not os.environ.get("GEOSAR_REQUIRE_CHOLMOD"):
+        pytest.importorskip("sksparse.cholmod")
+    layer, rng = grid(95), np.random.default_rng(0)
+    layer["x"], noise = rng.normal(size=(2, len(layer)))
+    layer["y"] = layer["x"] + noise + 1.5 * layer.sar.weights().sparse @ noise
+    monkeypatch.setenv("GEOSAR_CHOLMOD", "0")
+    without = layer.sar.fit("y ~ x", model=model)
+    monkeypatch.delenv("GEOSAR_CHOLMOD")
+    monkeypatch.delattr("geosar.linalg.determinants._ByFronts.__call__")
+    monkeypatch.delattr("geosar.linalg.factor._SuperLU")
+    fit = layer.sar.fit("y ~ x", model=model)
+    assert fit.loglik == pytest.approx(without.loglik, abs=1e-5)
+    assert_allclose(fit.tidy()["estimate"], without.tidy()["estimate"], atol=1e-6)
+    assert_allclose(fit.tidy()["std_error"], without.tidy()["std_error"], rtol=5e-3)
+
+
+def test_a_scikit_sparse_that_does_not_load_is_named(tmp_path, monkeypatch):
+    (tmp_path / "sksparse").mkdir()
+    (tmp_path / "sksparse" / "__init__.py").write_text("")
+    (tmp_path / "sksparse" / "cholmod.py").write_text("raise ImportError('libcholmod.so.3 is missing')")
+    monkeypatch.syspath_prepend(tmp_path)
+    with mock.patch.dict(sys.modules):
+        for name in ("sksparse", "sksparse.cholmod"):
+            sys.modules.pop(name, None)
+        with pytest.warns(geosar.GeosarWarning, match="does not load .libcholmod.so.3 is missing"):
+            assert factor._import_cholmod.__wrapped__() is None
+
+
+@pytest.mark.parametrize("symmetric", [True, False])
+def test_traces_found_in_parts_equal_the_dense_ones(symmetric, monkeypatch):
+    monkeypatch.setattr(series, "_LINKS_AT_ONCE", 500)
+    W = csr(points(300).sar.weights("knn", symmetric=symmetric, decay="inverse", standardize=False).sparse)
+    expected = [np.trace(np.linalg.matrix_power(W.toarray(), k)) for k in range(5)]
+    assert_allclose(series.lowest_traces(W, symmetric), expected, rtol=1e-12)
+
+
+def test_a_plan_is_borrowed_only_for_the_same_links():
+    layer = points(5000)
+
+    def of(**rule):
+        return graph_of(layer.sar.weights("knn", symmetric=True, **rule)).logdet
+
+    first = of(k=8)
+    for rule, shared in [({"k": 8, "decay": "inverse"}, True), ({"k": 9}, False)]:
+        borrower = of(**rule)
+        borrower.borrow_plan(first)
+        assert borrower.exact([0.6]) == pytest.approx(of(**rule).exact([0.6]), rel=1e-12)
+        planned = getattr(borrower.determinants, "fronts", None)  # CHOLMOD makes its own
+        assert planned is None or (planned is first.determinants.fronts) == shared

@@ -8,7 +8,9 @@ import shapely
 from numpy.testing import assert_allclose
 
 from geosar.estimation import patch
+from geosar.linalg import ordering
 from geosar.neighbours.weights import graph_of
+from geosar.regression import problem
 
 N = 800
 pytestmark = pytest.mark.filterwarnings("ignore::geosar.GeosarWarning")
@@ -25,12 +27,17 @@ def layer():
     layer["y"] = layer["x"] + scipy.sparse.linalg.spsolve(spill.tocsc(), rng.normal(size=N))
     layer["noisy"] = layer["y"] + rng.normal(size=N)
     layer["faint"] = 0.3 * np.sin(xy[:, 0] / 200) + rng.normal(size=N)
+    layer["spread"] = np.where(np.arange(N) % 50, rng.uniform(0.5, 2, N), np.nan)
+    layer["positive"] = np.exp(layer["noisy"] / 5)
     return layer
 
 
-def use_patches(monkeypatch):
+def use_patches(monkeypatch, larger=False):
+    monkeypatch.setattr(problem, "_SMALLEST_TO_SORT", 0)
+    monkeypatch.setattr(ordering, "_CACHED", 50)
+    monkeypatch.setattr(patch, "_SHARE", 1.5 if larger else 8)
     monkeypatch.setattr(patch, "_SMALLEST_MAP", 0)
-    monkeypatch.setattr(patch, "_SIZE", 400)
+    monkeypatch.setattr(patch, "_SIZE", 110 if larger else 400)
 
 
 def near(layer, **rule):
@@ -43,6 +50,15 @@ CASES = {
     "CAR nugget": lambda layer: layer.sar.fit(
         "noisy ~ x", weights=near(layer, symmetric=True), model="car", nugget=True
     ),
+    "faint CAR": lambda layer: layer.sar.fit(
+        "faint ~ x", weights=near(layer, symmetric=True), model="car", nugget=True
+    ),
+    "nugget with options": lambda layer: layer.sar.fit(
+        "positive ~ x", weights=near(layer), nugget=True, variance="spread", boxcox=0, durbin=True
+    ),
+    "range with options": lambda layer: layer.sar.fit(
+        "y ~ x", weights=near(layer, decay="gaussian"), estimate_range=True, variance="local", model="lag", durbin=True
+    ),
     "range": lambda layer: layer.sar.fit("y ~ x", weights=near(layer, decay="exponential"), estimate_range=True),
     "orders": lambda layer: layer.sar.fit("y ~ x", weights=[near(layer, k=3), near(layer)]),
     "raw orders": lambda layer: layer.sar.fit(
@@ -51,17 +67,22 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("case", CASES)
-def test_a_patch_changes_no_estimate(layer, case, monkeypatch):
+@pytest.mark.parametrize(
+    ("case", "larger"),
+    [*((case, False) for case in CASES), *((case, True) for case in ("nugget", "faint field", "CAR nugget", "orders"))],
+)
+def test_a_patch_changes_no_estimate(layer, case, larger, monkeypatch):
     exhaustive = CASES[case](layer)
-    use_patches(monkeypatch)
+    use_patches(monkeypatch, larger)
     assert patch.patch_rows([graph_of(exhaustive.weights)]) is not None
+    assert (patch.patch_rows([graph_of(exhaustive.weights)], larger=True) is not None) == larger
     guided = CASES[case](layer)
     assert guided._converged
     assert guided.loglik == pytest.approx(exhaustive.loglik, abs=1e-5)
     ours, theirs = guided.tidy(), exhaustive.tidy()
     assert ((ours["estimate"] - theirs["estimate"]).abs() / theirs["std_error"]).max() < 0.01
     assert_allclose(ours["std_error"], theirs["std_error"], rtol=0.02)
+    assert_allclose(guided.to_frame()["sar_resid"], exhaustive.to_frame()["sar_resid"], atol=0.01)
 
 
 def test_links_that_hold_no_patch_together_get_none(layer, monkeypatch):
