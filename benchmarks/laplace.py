@@ -18,6 +18,11 @@ from measure import peak_gb, publish, timed
 
 SIZES = (3000, 85_000)
 FORMULA = "cases ~ x1 + x2 + x3"
+MODELS: dict[str, dict[str, Any]] = {
+    "Poisson CAR": {},
+    "Besag–York–Mollié": {"model": "icar", "nugget": True},
+    "Poisson SAR": {"model": "sar"},
+}
 
 
 def disease_map(size: int) -> geopandas.GeoDataFrame:
@@ -47,14 +52,16 @@ def against_the_sampler(size: int) -> dict[str, Any]:
     }
 
 
-def against_the_plain_fit(size: int) -> dict[str, Any]:
-    layer = disease_map(size)
-    plain = timed(lambda: layer.sar.fit(y="y", x=cases.PREDICTORS), repeats=2)[0]
-    seconds = timed(lambda: fit(layer, "laplace").to_frame())[0]
-    return {"areas": size, "Laplace (s)": seconds, "÷ plain fit": seconds / plain, "peak (GB)": peak_gb()}
+def against_the_plain_fit(size: int) -> list[dict[str, Any]]:
+    layer, rows = disease_map(size), []
+    plain = timed(lambda: layer.sar.fit(y="y", x=cases.PREDICTORS), repeats=3)[0]
+    for name, options in MODELS.items():
+        seconds = timed(lambda options=options: fit(layer, "laplace", **options).to_frame())[0]
+        rows.append({"model": name, "seconds": seconds, "÷ plain fit": seconds / plain, "peak so far (GB)": peak_gb()})
+    return rows
 
 
 if __name__ == "__main__":
     sizes = tuple(map(int, sys.argv[1:])) or SIZES
     publish("laplace", pd.DataFrame([against_the_sampler(sizes[0])]), write=sizes == SIZES)
-    publish("laplace_scale", pd.DataFrame([against_the_plain_fit(sizes[1])]), write=sizes == SIZES)
+    publish("laplace_scale", pd.DataFrame(against_the_plain_fit(sizes[1])), write=sizes == SIZES)

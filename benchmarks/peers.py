@@ -27,14 +27,14 @@ import geosar
 from geosar.output.figures import SERIES, label, legend, new_figure
 
 LAMBDAS = (0.3, 0.7, 0.98)
-# The layer, its share of the size, and k (0 for queen). At full size, R's LU needs many minutes for k = 30.
+# The layer, its share of the size, and k (0 for queen). At full size, R's LU needs minutes for each fit to points.
 CASES: dict[str, tuple[Callable, float, int]] = {
     "Voronoi polygons": (cases.voronoi, 1, 0),
     "Regular grid": (cases.grid, 1, 0),
     "Boston tracts, tiled": (cases.tracts, 1, 0),
     "House sales, k = 8": (cases.house, 1, 8),
-    "Points, k = 8": (cases.points, 1, 8),
-    "Points, k = 30": (cases.points, 0.2, 30),
+    "Points, k = 8": (cases.points, 0.3, 8),
+    "Points, k = 30": (cases.points, 0.08, 30),
 }
 DISAGREEMENTS: list[str] = []
 

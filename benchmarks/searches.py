@@ -22,10 +22,12 @@ from measure import peak_gb, publish, timed
 
 ROOT, FIRST_RELEASE = Path(__file__).parents[1], "32608b9"
 SIZES = (20_000, 200_000)
+_SECONDS = 8  # each fit is repeated for this long, and twice at least, and its best time counts
 X = cases.PREDICTORS
 TASKS = {
     "plain": lambda layer: layer.sar.fit(y="y", x=X),
     "nugget": lambda layer: layer.sar.fit(y="noisy", x=X, nugget=True),
+    "CAR nugget": lambda layer: layer.sar.fit(y="noisy", x=X, model="car", nugget=True),
     "range": lambda layer: layer.sar.fit(
         y="near", x=X, weights=layer.sar.weights(decay="exponential"), estimate_range=True
     ),
@@ -48,9 +50,11 @@ def run(task: str, path: str) -> None:
     warnings.simplefilter("ignore")
     layer = geopandas.read_parquet(path)
     layer.head(500).sar.fit(y="y", x=X, weights="knn")  # loads the libraries
-    before = peak_gb()
-    seconds, fit = timed(lambda: TASKS[task](layer), repeats=2 if task == "plain" else 1)
-    print(json.dumps({"s": seconds, "MB": 1024 * peak_gb(), "added": 1024 * (peak_gb() - before), "top": fit.loglik}))
+    times = [timed(lambda: TASKS[task](layer).loglik)]
+    peak = 1024 * peak_gb()
+    while len(times) < 2 or sum(seconds for seconds, _ in times) < _SECONDS:
+        times.append(timed(lambda: TASKS[task](layer).loglik))
+    print(json.dumps({"s": min(times)[0], "MB": peak, "top": times[0][1]}))
 
 
 def in_a_process(source: Path, *words: object) -> str:
@@ -78,12 +82,16 @@ def main(sizes: tuple[int, ...]) -> None:
             "faster than the first release": old["s"] / new["s"],
             "log-likelihood gained": (new["top"] - old["top"]).round(5) + 0,
             "peak (MB)": new["MB"],
-            "first release (MB)": old["MB"],
-            "added memory ÷ first release's": new["added"] / old["added"],
+            "÷ first release's": new["MB"] / old["MB"],
         }
         publish("searches", pd.DataFrame(table).rename_axis("fit").reset_index(), write=sizes == SIZES)
         large = measure(ROOT, paths[1], list(TASKS)[:-1])
-        table = {"seconds": large["s"], "÷ the smaller map": large["s"] / new["s"][:-1], "peak (MB)": large["MB"]}
+        table = {
+            "seconds": large["s"],
+            "÷ plain": large["s"] / large["s"]["plain"],
+            "÷ the smaller map": large["s"] / new["s"][:-1],
+            "peak (MB)": large["MB"],
+        }
         publish("growth", pd.DataFrame(table, index=large.index).rename_axis("fit").reset_index(), write=sizes == SIZES)
 
 

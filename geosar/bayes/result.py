@@ -232,7 +232,7 @@ class BayesResult(ExplanatoryResult, PointResult):
         posterior = self._posterior
         checks = [] if posterior.method == "laplace" else [chains_verdict(self._converged)]
         if self.model == "ols" and (moran := self._moran):
-            checks.append(pattern_verdict(moran.p_value < 0.01))
+            checks.append(pattern_verdict(moran.p_value < 0.01, negative=moran.z < 0))
         return [
             *findings.of_predictors(posterior),
             *findings.of_variation(posterior.problem, self._maps),

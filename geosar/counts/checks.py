@@ -88,7 +88,7 @@ class Checks:
         return [
             Verdict(too_many, "the intervals hold as many counts as they should", "the intervals miss too many counts"),
             Verdict(abs(excess) > self.leeway, "the counts vary as much as the model expects", uneven),
-            pattern_verdict(self.pattern_remains),
+            pattern_verdict(self.pattern_remains, negative=self.moran.z < 0),
         ]
 
     def sentences(self) -> list[str]:

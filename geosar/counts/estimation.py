@@ -8,6 +8,7 @@ import numpy as np
 import scipy
 
 from ..arrays import Array, Sparse
+from ..estimation.criteria import akaike
 from ..linalg.basis import Basis
 from ..linalg.newton import Derivatives, Maximum, maximise
 from ..running.progress import stage
@@ -41,7 +42,7 @@ class Estimate:
 
     @property
     def aic(self) -> float:
-        return 2 * self.penalty - 2 * self.loglik
+        return akaike(self.loglik, self.penalty)
 
 
 def estimate(

@@ -15,6 +15,7 @@ from ..arrays import Array
 from ..data.design import Design
 from ..data.layer import Layer, spread
 from ..errors import check_integer, check_number, check_word, collecting, warn
+from ..estimation.criteria import akaike, schwarz
 from ..findings.quality import verdicts
 from ..neighbours.weights import Weights
 from ..output.figures import draw_map, draw_moran_scatter, draw_qq, new_figure
@@ -91,12 +92,12 @@ class CountResult(ExplanatoryResult, PointResult):
     @property
     def aic(self) -> float:
         """Akaike's criterion. It counts β, the α's and any ν; a pseudo-likelihood counts their effective number."""
-        return 2 * self._penalty - 2 * self._loglik
+        return akaike(self._loglik, self._penalty)
 
     @property
     def bic(self) -> float:
         """The Bayesian information criterion."""
-        return float(np.log(self.nobs)) * self._penalty - 2 * self._loglik
+        return schwarz(self._loglik, self._penalty, self.nobs)
 
     def predict(
         self,

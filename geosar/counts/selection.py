@@ -8,13 +8,13 @@ from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from ..data.design import Missing
 from ..data.formula import Columns, read_formula
 from ..data.layer import Layer, LayerLike
 from ..errors import InputError, warn
+from ..estimation.criteria import schwarz
 from ..findings.quality import chosen
 from ..neighbours.build import WeightsLike
 from ..output.figures import BLUE, GREY, RED, label, new_figure
@@ -215,6 +215,6 @@ def _row(problem: Problem, options: Options, estimate: Estimate) -> dict[str, An
         "parameters": len(estimate.point) - (options.distribution.bounds is None),
         "loglik": estimate.loglik,
         "aic": estimate.aic,
-        "bic": float(np.log(n)) * estimate.penalty - 2 * estimate.loglik,
+        "bic": schwarz(estimate.loglik, estimate.penalty, n),
         "converged": estimate.converged,
     }

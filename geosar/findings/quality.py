@@ -23,8 +23,10 @@ class Verdict(NamedTuple):
     if_failed: str
 
 
-def pattern_verdict(remains: bool) -> Verdict:
-    return Verdict(remains, "no clear spatial pattern is left in the residuals", "the residuals have a spatial pattern")
+def pattern_verdict(remains: bool, *, negative: bool = False) -> Verdict:
+    unlike = "neighbours' residuals are less alike than the model expects"
+    failed = unlike if negative else "the residuals have a spatial pattern"
+    return Verdict(remains, "no clear spatial pattern is left in the residuals", failed)
 
 
 def chains_verdict(converged: bool) -> Verdict:

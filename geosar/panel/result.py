@@ -14,6 +14,7 @@ import scipy
 from ..arrays import Array
 from ..data.layer import Layer, spread
 from ..errors import check_integer, check_word, collecting
+from ..estimation.criteria import akaike, schwarz
 from ..estimation.impacts import Impacts, impacts
 from ..estimation.wording import READ_THE_IMPACTS
 from ..findings.glossary import MEANINGS
@@ -85,12 +86,12 @@ class PanelResult(ExplanatoryResult):
     @property
     def aic(self) -> float:
         """Akaike's criterion. It counts β, the fixed effects, the spatial parameters and the variances."""
-        return 2 * self._size - 2 * self.loglik
+        return akaike(self.loglik, self._size)
 
     @property
     def bic(self) -> float:
         """The Bayesian information criterion."""
-        return float(np.log(self.nobs)) * self._size - 2 * self.loglik
+        return schwarz(self.loglik, self._size, self.nobs)
 
     def predict(
         self,

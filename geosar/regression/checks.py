@@ -92,7 +92,8 @@ class Checks:
         return bool(excess > 0.5 and score > 3)
 
     def verdicts(self) -> list[Verdict]:
-        found = [pattern_verdict(self.pattern_remains)] if np.isfinite(self.moran_test.p_value) else []
+        test = self.moran_test
+        found = [pattern_verdict(test.p_value < _CLEAR, negative=test.z < 0)] if np.isfinite(test.p_value) else []
         if self.heteroskedasticity.df:
             spread = "the residuals' spread is"
             found.append(Verdict(self.uneven, f"{spread} not clearly uneven", f"{spread} uneven"))

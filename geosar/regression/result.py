@@ -13,6 +13,7 @@ from ..arrays import Array
 from ..data.design import Design
 from ..data.layer import Layer, spread
 from ..errors import InputError, check_integer, check_word, collecting
+from ..estimation.criteria import akaike, schwarz
 from ..estimation.impacts import Impacts, impacts
 from ..estimation.wording import READ_THE_IMPACTS
 from ..findings.quality import verdicts
@@ -90,12 +91,12 @@ class RegressionResult(ExplanatoryResult, PointResult):
     @property
     def aic(self) -> float:
         """Akaike's criterion. It counts β, the spatial parameters, σ² and any estimated shape."""
-        return 2 * count_parameters(self._fitted) - 2 * self.loglik
+        return akaike(self.loglik, count_parameters(self._fitted))
 
     @property
     def bic(self) -> float:
         """The Bayesian information criterion."""
-        return float(np.log(self.nobs)) * count_parameters(self._fitted) - 2 * self.loglik
+        return schwarz(self.loglik, count_parameters(self._fitted), self.nobs)
 
     def predict(
         self,
@@ -157,7 +158,7 @@ class RegressionResult(ExplanatoryResult, PointResult):
         Rows with no response are predicted by `method`, as in `predict`: by default "auto", or "local" in a model file
         of format 1. They get their 95% interval in `sar_lower` and `sar_upper`, which a layer with no such row lacks.
         """
-        check_word("method", method or self._gap_method, get_args(Method))
+        check_word("method", self._gap_method if method is None else method, get_args(Method))
         return self._layer.with_fields(self._fields(method))
 
     def simulate(self, n: int = 1, *, seed: Seed = None) -> pd.DataFrame:

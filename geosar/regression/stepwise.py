@@ -10,6 +10,7 @@ from ..data.design import Design
 from ..data.terms import Term
 from ..diagnostics.specification import ChiSquare
 from ..errors import collecting
+from ..estimation.criteria import schwarz
 from ..neighbours.graph import Graph
 from ..running.progress import stage
 from .estimators.protocol import Estimate
@@ -56,7 +57,7 @@ class Path:
 
 
 def bic(fitted: Fitted) -> float:
-    return float(np.log(fitted.problem.n)) * count_parameters(fitted) - 2 * fitted.estimate.loglik
+    return schwarz(fitted.estimate.loglik, count_parameters(fitted), fitted.problem.n)
 
 
 def walk(shared: tuple[Design, list[Graph], Plan], candidate: int) -> Path:

@@ -92,8 +92,10 @@ class FittedSurface(Fitted):
             raise InputError("Some rows are copies of each other, and their covariance has no inverse. Keep one each.")
         return Autoregression("sar", submatrix(self._directed.matrix, site, site), self._directed.variances[site])
 
-    def draw(self, size: int, rng: np.random.Generator, order: Array | slice = slice(None)) -> Array:
-        """The sites' own order does not depend on that of the rows."""
+    def draw(
+        self, size: int, rng: np.random.Generator, order: Array | slice = slice(None), tolerance: float = 0
+    ) -> Array:
+        """The sites' own order does not depend on that of the rows, and the solve is direct."""
         sites = self.surface.sites
         noise = self.noise((len(sites), size), rng) * np.sqrt(self._directed.variances)[:, None]
         triangular = csr(identity(len(sites)) - self._directed.matrix).T

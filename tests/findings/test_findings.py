@@ -69,6 +69,9 @@ def test_noise_and_a_chessboard():
     layer = layer.assign(noise=rng.normal(size=100), board=3 * board + rng.normal(size=100))
     assert said(layer.sar.fit("noise ~ 1"), "The estimates show no clear spatial dependence")
     assert said(layer.sar.fit("board ~ 1", weights="rook"), "Spatial dependence is strong and negative")
+    assert "less alike than the model expects" in " ".join(
+        layer.sar.fit("board ~ 1", weights="rook", model="ols").findings()
+    )
     assert said(layer.sar.moran("noise"), "This test finds no clear spatial pattern in noise")
     assert said(layer.sar.geary("board", weights="rook"), "Neighbours are less alike in board")
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from geosar import GeosarWarning
+from geosar import GeosarWarning, InputError
 from geosar.regression.distributions import make_distribution
 from tests import dense
 from tests.layers import grid, with_response
@@ -57,6 +57,8 @@ def test_gaps_are_filled_with_intervals():
     for method in ("auto", "local"):
         filled = fit.to_frame(method=method)[["sar_fit", "sar_lower", "sar_upper"]].dropna()
         assert_allclose(filled, expected.predict(layer.loc[[44, 45, 54]], method=method)[ENDS[:3]])
+    with pytest.raises(InputError, match="`method`"):
+        fit.to_frame(method="")
 
 
 @pytest.mark.parametrize("shape", [(None, None), (4, None), (4, 0.7)])
