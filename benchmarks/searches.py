@@ -6,6 +6,7 @@ to estimates, without CHOLMOD. With sizes of your own, the tables are printed an
 
 from __future__ import annotations
 
+import itertools
 import json
 import os
 import subprocess
@@ -22,7 +23,7 @@ from measure import peak_gb, publish, timed
 
 ROOT, FIRST_RELEASE = Path(__file__).parents[1], "32608b9"
 SIZES = (20_000, 200_000)
-_SECONDS = 8  # each fit is repeated for this long, and twice at least, and its best time counts
+_ROUNDS, _SECONDS = 3, 4  # in each round, a fit that is quicker than this is repeated. Its best time counts.
 X = cases.PREDICTORS
 TASKS = {
     "plain": lambda layer: layer.sar.fit(y="y", x=X),
@@ -50,11 +51,11 @@ def run(task: str, path: str) -> None:
     warnings.simplefilter("ignore")
     layer = geopandas.read_parquet(path)
     layer.head(500).sar.fit(y="y", x=X, weights="knn")  # loads the libraries
-    times = [timed(lambda: TASKS[task](layer).loglik)]
+    seconds, top = timed(lambda: TASKS[task](layer).loglik)
     peak = 1024 * peak_gb()
-    while len(times) < 2 or sum(seconds for seconds, _ in times) < _SECONDS:
-        times.append(timed(lambda: TASKS[task](layer).loglik))
-    print(json.dumps({"s": min(times)[0], "MB": peak, "top": times[0][1]}))
+    if seconds < _SECONDS:
+        seconds = min(seconds, timed(lambda: TASKS[task](layer).loglik, repeats=int(_SECONDS / seconds))[0])
+    print(json.dumps({"s": seconds, "MB": peak, "top": top}))
 
 
 def in_a_process(source: Path, *words: object) -> str:
@@ -63,8 +64,16 @@ def in_a_process(source: Path, *words: object) -> str:
     return subprocess.run(command, env=environment, stdout=subprocess.PIPE, check=True, text=True).stdout
 
 
-def measure(source: Path, path: Path, tasks: list[str]) -> pd.DataFrame:
-    return pd.DataFrame({task: json.loads(in_a_process(source, "run", task, path)) for task in tasks}).T
+def measure(runs: list[tuple[Path, Path, list[str]]]) -> list[pd.DataFrame]:
+    """A table for each source, layer and tasks. They take turns, so that a slow spell of the machine hits all alike."""
+    rows = [
+        {"run": i, "task": task, **json.loads(in_a_process(source, "run", task, path))}
+        for _, task in itertools.product(range(_ROUNDS), TASKS)
+        for i, (source, path, tasks) in enumerate(runs)
+        if task in tasks
+    ]
+    best = pd.DataFrame(rows).groupby(["run", "task"]).agg({"s": "min", "MB": "max", "top": "min"})
+    return [best.loc[i].loc[tasks] for i, (*_, tasks) in enumerate(runs)]
 
 
 def main(sizes: tuple[int, ...]) -> None:
@@ -75,7 +84,8 @@ def main(sizes: tuple[int, ...]) -> None:
         paths = [folder / f"{size}.parquet" for size in sizes]
         for size, path in zip(sizes, paths):
             in_a_process(ROOT, "make", size, path)
-        old, new = (measure(source, paths[0], list(TASKS)) for source in (folder, ROOT))
+        tasks = list(TASKS)
+        old, new, large = measure([(folder, paths[0], tasks), (ROOT, paths[0], tasks), (ROOT, paths[1], tasks[:-1])])
         table = {
             "seconds": new["s"],
             "÷ plain": new["s"] / new["s"]["plain"],
@@ -85,7 +95,6 @@ def main(sizes: tuple[int, ...]) -> None:
             "÷ first release's": new["MB"] / old["MB"],
         }
         publish("searches", pd.DataFrame(table).rename_axis("fit").reset_index(), write=sizes == SIZES)
-        large = measure(ROOT, paths[1], list(TASKS)[:-1])
         table = {
             "seconds": large["s"],
             "÷ plain": large["s"] / large["s"]["plain"],

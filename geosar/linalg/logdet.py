@@ -45,6 +45,7 @@ class LogDet:
         self.n = spectrum.n
         self._exact: dict[float, float] = {0.0: 0.0}
         self._series: dict[bool, Series] = {}
+        self.heights_only = False  # for weights whose fits are only compared with those on similar weights
 
     def __reduce__(self) -> tuple[type, tuple[Spectrum, Array | None]]:
         """A worker process starts with empty caches."""
@@ -65,7 +66,8 @@ class LogDet:
         low, high = self.bounds(wide=wide)
         if wide not in self._series:
             self._series[wide] = Series(*self._arranged_with_traces(), 1 / low, 1 / high)
-        kind = _LatticeCurve if shared or (self.n < _SMALLEST_TO_BRACKET and not fewest) else _BracketCurve
+        on_lattice = shared or (self.n < _SMALLEST_TO_BRACKET and not fewest)
+        kind = _HeightCurve if self.heights_only else _LatticeCurve if on_lattice else _BracketCurve
         return kind(self, self._series[wide], low, high)
 
     def exact(self, lams: Sequence[float] | Array) -> Array:
@@ -222,3 +224,23 @@ class _BracketCurve(_CorrectedCurve):
         if len(self._nodes):
             each = each + self._correction(lam, self._polynomials[:, 1:])
         return each.std(axis=1, ddof=1) / np.sqrt(PROBES)
+
+
+class _HeightCurve(_BracketCurve):
+    """One exact value, at the series' own top. The fit then lacks a few thousandths, and alike on similar weights."""
+
+    _anchor, _offset = np.inf, 0.0
+
+    def derivatives(self, lam: float) -> Array:
+        return super().derivatives(lam) + np.array([self._offset, 0, 0])
+
+    def refine(self, lam: float, information: float) -> bool:
+        if abs(lam - self._anchor) < _LAMBDA_ERROR * self._high:
+            return True
+        self._anchor, self._offset = np.inf, 0.0
+        if self._lengthen(lam):
+            return False
+        if len(self._nodes) or not self._series.converged(lam, len(self._mean)):
+            return super().refine(lam, information)
+        self._anchor, self._offset = lam, self._logdet.exact([lam])[0] - self.derivatives(lam)[0]
+        return False

@@ -29,10 +29,11 @@ class Regressors:
     design: Design
     weights: tuple[Graph, ...]
     durbin: tuple[str, ...]
+    known_basis: Basis | None = None
 
     @cached_property
     def lagged(self) -> list[int]:
-        return lagged_columns(self.design, self.weights[0], self.durbin)
+        return lagged_columns(self.design, self.weights[0], self.durbin) if self.durbin else []
 
     @property
     def names(self) -> list[str]:
@@ -48,7 +49,7 @@ class Regressors:
 
     @cached_property
     def basis(self) -> Basis:
-        return Basis.of(self.X)
+        return self.known_basis or Basis.of(self.X)
 
     @cached_property
     def lagged_bases(self) -> list[Array]:
@@ -82,7 +83,8 @@ class Problem:
 
     def on(self, weights: tuple[Graph, ...]) -> Problem:
         """With other weights among the same rows."""
-        return replace(self, regressors=replace(self.regressors, weights=weights))
+        basis = None if self.regressors.durbin else self.basis
+        return replace(self, regressors=replace(self.regressors, weights=weights, known_basis=basis))
 
     def in_map_order(self) -> Problem:
         """For a long search: the same estimates, from rows that are sorted by position if the layer is large."""
