@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import resource
 import sys
 import time
@@ -44,11 +45,28 @@ def publish(name: str, table: pd.DataFrame, *, write: bool = True) -> None:
     """Print a table, and put it between the marks of its name in the page of the manual that has them."""
     print(f"\n{markdown(table)}", flush=True)
     if write:
-        pages = (Path(__file__).parents[1] / "docs").glob("*.md")
-        page = next(page for page in pages if f"<!-- {name} -->" in page.read_text(encoding="utf-8"))
+        page = _page_of(name)
         before, mark, rest = page.read_text(encoding="utf-8").partition(f"<!-- {name} -->\n")
         after = rest[rest.index("<!-- end -->") :]
         page.write_text(f"{before}{mark}{markdown(table)}\n{after}", encoding="utf-8")
+
+
+def published(name: str) -> pd.DataFrame:
+    """The table that `publish` last wrote."""
+
+    def value(cell: str) -> object:
+        if re.fullmatch(r"[\d,.]+", cell):
+            return int(cell.replace(",", "")) if "," in cell else float(cell)
+        return float("nan") if cell == "–" else cell
+
+    text = _page_of(name).read_text(encoding="utf-8").partition(f"<!-- {name} -->\n")[2].partition("<!-- end -->")[0]
+    names, _, *rows = (line[2:-2].split(" | ") for line in text.splitlines())
+    return pd.DataFrame([list(map(value, row)) for row in rows], columns=names)
+
+
+def _page_of(name: str) -> Path:
+    pages = (Path(__file__).parents[1] / "docs").glob("*.md")
+    return next(page for page in pages if f"<!-- {name} -->" in page.read_text(encoding="utf-8"))
 
 
 def one_factorisation(fit: Any) -> float:

@@ -21,7 +21,7 @@ from pathlib import Path
 import cases
 import numpy as np
 import pandas as pd
-from measure import markdown, one_factorisation, publish, timed
+from measure import markdown, one_factorisation, publish, published, timed
 
 import geosar
 from geosar.output.figures import SERIES, label, legend, new_figure
@@ -57,6 +57,18 @@ def fit_seconds(layer: pd.DataFrame, k: int, y: str, *, cholmod: bool = False, *
     return timed(lambda: layer.sar.fit(y=y, x=cases.PREDICTORS, weights=fresh.pop(), **options), repeats=3)
 
 
+def our_seconds(layer: pd.DataFrame, k: int, y: str) -> np.ndarray:
+    """For the fit; for the weights and the fit; and for those and the summary. Each is the best of three."""
+    os.environ["GEOSAR_CHOLMOD"] = "0"
+
+    def once() -> tuple[float, float, float]:
+        linking, weights = timed(lambda: build(layer, k))
+        fitting, fit = timed(lambda: layer.sar.fit(y=y, x=cases.PREDICTORS, weights=weights))
+        return fitting, linking + fitting, linking + fitting + timed(fit.summary)[0]
+
+    return np.min([once() for _ in range(3)], axis=0)
+
+
 def agree(ours: object, theirs: object, tolerance: float, what: str) -> float:
     if not (gap := float(np.abs(np.subtract(ours, theirs)).max())) <= tolerance:
         DISAGREEMENTS.append(f"{what} disagrees: {ours} here, and {theirs} from the peer")
@@ -72,7 +84,9 @@ def run_case(name: str, size: int) -> tuple[dict, list[dict]]:
     theirs, graph = timed(lambda: Graph.build_knn(layer, k) if k else Graph.build_contiguity(layer, rook=False), 2)
     for i, lam in enumerate(LAMBDAS):
         cases.add_response(layer, weights, f"y{i}", lam=lam)
-    r = in_r(layer, k, [f"y{i}" for i in range(len(LAMBDAS))])
+    responses = [f"y{i}" for i in range(len(LAMBDAS))]
+    before = {y: our_seconds(layer, k, y) for y in responses}
+    r = in_r(layer, k, responses)
     agree(weights.sparse.nnz, [r["links"], graph.nonzero], 0, f"{name}: the number of links")
     links = {
         "layer": name,
@@ -83,7 +97,8 @@ def run_case(name: str, size: int) -> tuple[dict, list[dict]]:
     }
     rows = []
     for lam, (y, peer) in zip(LAMBDAS, r["fits"].items()):
-        seconds, fit = fit_seconds(layer, k, y)
+        seconds, with_weights, whole = np.minimum(before[y], our_seconds(layer, k, y))
+        fit = layer.sar.fit(y=y, x=cases.PREDICTORS, weights=build(layer, k))
         gap = agree(fit.spatial.item(), peer["estimate"], 1e-6, f"{name}: λ")
         row = {
             "layer": name,
@@ -93,7 +108,7 @@ def run_case(name: str, size: int) -> tuple[dict, list[dict]]:
             "geosar (s)": seconds,
         }
         row |= {"faster": peer["seconds"] / seconds, "factorisations": seconds / one_factorisation(fit)}
-        whole = timed(lambda y=y: layer.sar.fit(y=y, x=cases.PREDICTORS, weights=build(layer, k)).summary(), 2)[0]
+        row["faster, from polygons"] = np.nan if k else (r["weights"] + peer["seconds"]) / with_weights
         row["faster, to summary"] = (r["weights"] + peer["seconds"]) / whole
         if not k and find_spec("sksparse"):
             seconds, fit = fit_seconds(layer, k, y, cholmod=True)
@@ -153,22 +168,32 @@ def draw(fits: pd.DataFrame, path: Path) -> None:
     figure.savefig(path, dpi=110)
 
 
+def with_the_other_layers(new: pd.DataFrame, old: pd.DataFrame) -> pd.DataFrame:
+    table = pd.concat([new, old[~old["layer"].isin(new["layer"])]], ignore_index=True)
+    return table.sort_values("layer", key=lambda names: names.map(list(CASES).index), kind="stable")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--size", type=int, help="features in a layer; 100,000 by default")
-    trial = parser.parse_args().size
-    size = trial or 100_000
+    parser.add_argument("--layer", action="append", choices=list(CASES), help="renew only this layer's rows")
+    arguments = parser.parse_args()
+    trial, size = arguments.size, arguments.size or 100_000
     warnings.simplefilter("ignore")
     links, fits = [], []
-    for name in CASES:
+    for name in arguments.layer or CASES:
         built, rows = run_case(name, size)
         links, fits = [*links, built], fits + rows
         print(markdown(pd.DataFrame(rows)), flush=True)
-    others = [against_lagsarlm(size), against_spreg(size // 10)]
-    for name, rows in {"fits": fits, "weights": links, "others": others}.items():
-        publish(name, pd.DataFrame(rows), write=not trial)
+    tables = {"fits": pd.DataFrame(fits), "weights": pd.DataFrame(links)}
+    if arguments.layer:
+        tables = {name: with_the_other_layers(table, published(name)) for name, table in tables.items()}
+    else:
+        tables["others"] = pd.DataFrame([against_lagsarlm(size), against_spreg(size // 10)])
+    for name, table in tables.items():
+        publish(name, table, write=not trial)
     if not trial:
-        draw(pd.DataFrame(fits), Path(__file__).parents[1] / "docs/images/performance.png")
+        draw(tables["fits"], Path(__file__).parents[1] / "docs/images/performance.png")
     if DISAGREEMENTS:
         raise SystemExit("\n".join(DISAGREEMENTS))
 

@@ -61,6 +61,13 @@ def submatrix(matrix: Sparse, rows: Array, columns: Array) -> Sparse:
     return csr(matrix[rows, :][:, columns])
 
 
+def permuted(matrix: Sparse, order: Array) -> Sparse:
+    """With its rows and columns in this order. The entries of a row are left unsorted."""
+    rows, rank = matrix[order, :], np.empty(len(order), dtype=np.int32)
+    rank[order] = np.arange(len(order), dtype=np.int32)
+    return sparse.csr_array((rows.data, rank[rows.indices], rows.indptr.astype(np.int32)), shape=rows.shape)
+
+
 def blocks(matrices: list[list[Any]]) -> Sparse:
     join = sparse.block_array if hasattr(sparse, "block_array") else sparse.bmat  # new in scipy 1.12
     return csr(join(matrices))

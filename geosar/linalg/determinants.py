@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 import scipy
 
-from ..arrays import Array, Sparse, csr, entry_rows, identity, same_pattern, with_entries
+from ..arrays import Array, Sparse, entry_rows, identity, permuted, same_pattern, with_entries
 from ..running import memory
 from ..running.threads import map_on_threads, single_threaded_blas
 from .factor import Factoriser, cholmod_serves
@@ -55,8 +55,7 @@ class _ByFronts:
         self.fronts = fronts or Fronts(self._filter.pattern, xy, symmetric=symmetric)
 
     def arranged(self) -> Sparse:
-        rows = self.matrix[self.fronts.order, :]
-        return Sparse((rows.data, self.fronts.rank[rows.indices], rows.indptr), shape=rows.shape)
+        return permuted(self.matrix, self.fronts.order)
 
     def __call__(self, lams: list[float]) -> list[float]:
         return [self.fronts.log_determinant(self._filter(lam).data, signed=False) for lam in lams]
@@ -89,7 +88,7 @@ class _Filter:
     """I − λW, with the same stored entries for every λ."""
 
     def __init__(self, matrix: Sparse) -> None:
-        self.pattern = csr(matrix + identity(matrix.shape[0]))
+        self.pattern = matrix + identity(matrix.shape[0])
         self._diagonal = np.flatnonzero(entry_rows(self.pattern) == self.pattern.indices)
 
     def __call__(self, lam: float) -> Sparse:

@@ -12,7 +12,7 @@ from typing import Any, Protocol
 import numpy as np
 import scipy
 
-from ..arrays import Array, Sparse, csr, submatrix
+from ..arrays import Array, Sparse, csr, permuted, submatrix
 from ..errors import warn
 from ..running import memory
 from ..running.threads import without_openmp
@@ -64,7 +64,7 @@ class Factoriser:
 
     def arrange(self, matrix: Sparse) -> Sparse:
         """The matrix in the fill-reducing order."""
-        return matrix if self.order is None else submatrix(matrix, self.order, self.order)
+        return matrix if self.order is None else permuted(matrix, self.order).sorted_indices()
 
     def __call__(self, matrix: Sparse) -> Factor:
         factor = self.arranged(self.arrange(matrix))

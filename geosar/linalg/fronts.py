@@ -8,10 +8,10 @@ on each front, so that Python's share is small.
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from functools import partial
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import scipy
@@ -29,23 +29,16 @@ _STRETCH = 16  # places. Shorter stretches are moved faster by indices than by s
 T = TypeVar("T")
 
 
-@dataclass(frozen=True, eq=False)
-class _Front:
+class _Front(NamedTuple):
     """The matrix's stored `entries` go to the flat `slots`. `children` says where each one's border lies in it."""
 
     own: slice
     border: Array
     entries: Array
     slots: Array
-    children: dict[int, Array] = field(default_factory=dict)
-
-    @property
-    def size(self) -> int:
-        return int(self.own.stop - self.own.start)
-
-    @property
-    def width(self) -> int:
-        return self.size + len(self.border)
+    children: dict[int, Array]
+    size: int
+    width: int  # with the border
 
 
 class Fronts:
@@ -109,7 +102,7 @@ def _add(flat: Array, width: int, at: Array, update: Array, *, lower: bool) -> N
 def _cholesky_step(dense: Array, size: int) -> tuple[tuple[Array, Array], Array]:
     """L₁₁ and L₂₁. Only lower triangles are read and kept up to date."""
     own, failed = scipy.linalg.lapack.dpotrf(dense[:size, :size], lower=1)
-    if failed or not np.isfinite(own[-1, -1]):
+    if failed or not math.isfinite(own[-1, -1]):
         raise np.linalg.LinAlgError("The matrix is not positive definite.")
     if size == len(dense):
         return (own, np.empty((0, size))), np.empty((0, 0))
@@ -153,18 +146,21 @@ def _plan(pattern: Sparse, rank: Array, edges: Array, symmetric: bool) -> list[_
     entries = np.argsort(owners, kind="stable")[: firsts[-2]].astype(np.int32)
     fronts: list[_Front] = []
     children: list[list[int]] = [[] for _ in edges]
-    position = np.empty(len(rank), dtype=np.intp)
-    for k, (start, stop) in enumerate(itertools.pairwise(edges.tolist())):
-        ours = entries[firsts[k] : firsts[k + 1]]
-        row, column = rows[ours], columns[ours]
-        linked = np.concatenate([np.maximum(row, column), *(fronts[child].border for child in children[k])])
-        linked = np.sort(linked[linked >= stop]).astype(np.intp)
-        border = np.concatenate([linked[:1], linked[1:][linked[1:] != linked[:-1]]])
-        width = stop - start + len(border)
-        position[start:stop], position[border] = np.arange(stop - start), np.arange(stop - start, width)
-        slots = (position[row] * width + position[column]).astype(np.int32 if width < 2**15 else np.intp)
-        inside = {child: position[fronts[child].border] for child in children[k]}
-        fronts.append(_Front(slice(start, stop), border, ours, slots, inside))
+    position, steps = np.empty(len(rank), dtype=np.int32), np.arange(len(rank), dtype=np.int32)
+    rows, columns = rows[entries], columns[entries]
+    later = columns if symmetric else np.maximum(rows, columns)
+    for k, ((start, stop), (first, last)) in enumerate(zip(*(itertools.pairwise(x.tolist()) for x in (edges, firsts)))):
+        below = {child: fronts[child].border for child in children[k]}
+        linked = np.concatenate([[stop - 1], later[first:last], *below.values()])
+        linked = linked[linked >= stop - 1]
+        linked.sort()
+        border = linked[1:][linked[1:] != linked[:-1]]
+        size, width = stop - start, stop - start + len(border)
+        position[start:stop], position[border] = steps[:size], steps[size:width]
+        slots = position.take(rows[first:last]).astype(np.int32 if width < 2**15 else np.intp, copy=False) * width
+        slots += position.take(columns[first:last])
+        inside = {child: position.take(places).astype(np.intp) for child, places in below.items()}
+        fronts.append(_Front(slice(start, stop), border, entries[first:last], slots, inside, size, width))
         if len(border):
             children[block[border[0]]].append(k)
     return fronts

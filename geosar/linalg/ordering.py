@@ -131,14 +131,15 @@ def _halve(xy: Array, depth: int) -> Array:
     # Repeating some points makes every block of a level the same size, so one call splits them all.
     members = np.append(np.arange(n), np.linspace(0, n - 1, size - n).astype(int)).astype(np.int32)
     x, y = (np.asarray(axis - axis.mean(), dtype=np.float32) for axis in xy.T)
-    for level in range(depth):
-        members = members.reshape(2**level, -1)
-        xs, ys = x[members], y[members]
+    x, y = x[members], y[members]
+    for level in range(depth):  # x and y move with their members, so that each level reads memory in order
+        xs, ys = x.reshape(2**level, -1), y.reshape(2**level, -1)
         wide = np.ptp(xs, axis=1) >= np.ptp(ys, axis=1)
-        split = np.argpartition(np.where(wide[:, None], xs, ys), members.shape[1] // 2, axis=1)
-        members = np.take_along_axis(members, split, axis=1)
+        split = np.argpartition(np.where(wide[:, None], xs, ys), xs.shape[1] // 2, axis=1)
+        moved = (split + np.arange(0, size, xs.shape[1])[:, None]).ravel()
+        members, x, y = members.take(moved), x.take(moved), y.take(moved)
     leaf = np.empty(n, dtype=np.int32)
-    leaf[members.ravel()] = np.arange(size) // (size >> depth)
+    leaf[members] = np.arange(size) // (size >> depth)
     return leaf
 
 

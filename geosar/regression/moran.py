@@ -45,7 +45,7 @@ def residual_test(fitted: Fitted) -> ResidualTest:
     # The random numbers are dealt by position, so that the order of the rows does not matter. Their seed is from the
     # response's ranks: one fixed seed would lean the same way in every test on a map.
     order = np.lexsort(places.box_centres.T)
-    rank, seed = np.argsort(order), zlib.crc32(np.argsort(problem.y[order], kind="stable").astype("<i8").tobytes())
+    rank, seed = _ranks(order), zlib.crc32(np.argsort(problem.y[order], kind="stable").astype("<i8").tobytes())
     maps = np.column_stack([problem.y, fitted.draw(size, np.random.default_rng(seed), rank, _TOLERANCE).T])
     residuals, scores = _contributions(fitted, maps, refit=not by_blocks)
     if not (np.isfinite(residuals).all() and np.isfinite(scores).all()):
@@ -119,8 +119,14 @@ def _smoothed(fitted: Fitted, errors: Array, lag: Sparse | None) -> tuple[Array,
 
 def _blocks(rank: Array, east: Array) -> Array:
     """Compact blocks of equal counts, from the places' `rank` from south to north."""
-    order = np.lexsort((east, rank * _STRIPS // len(rank)))
-    return np.argsort(order) * _STRIPS**2 // len(rank)
+    order = np.lexsort((east, (rank * _STRIPS // len(rank)).astype(np.int8)))
+    return _ranks(order) * _STRIPS**2 // len(rank)
+
+
+def _ranks(order: Array) -> Array:
+    ranks = np.empty_like(order)
+    ranks[order] = np.arange(len(order))
+    return ranks
 
 
 def _moran(fitted: Fitted, residuals: Array) -> Array:

@@ -59,6 +59,12 @@ CASES = {
     "range with options": lambda layer: layer.sar.fit(
         "y ~ x", weights=near(layer, decay="gaussian"), estimate_range=True, variance="local", model="lag", durbin=True
     ),
+    "range by REML": lambda layer: layer.sar.fit(
+        "y ~ x", weights=near(layer, decay="exponential", symmetric=True), estimate_range=True, estimator="reml"
+    ),
+    "range of two filters": lambda layer: layer.sar.fit(
+        "y ~ x", weights=near(layer, decay="exponential"), estimate_range=True, model="sac", errors="t", df=8
+    ),
     "range": lambda layer: layer.sar.fit("y ~ x", weights=near(layer, decay="exponential"), estimate_range=True),
     "orders": lambda layer: layer.sar.fit("y ~ x", weights=[near(layer, k=3), near(layer)]),
     "raw orders": lambda layer: layer.sar.fit(

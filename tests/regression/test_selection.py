@@ -1,5 +1,7 @@
 """Selection and cross-validation."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -57,6 +59,16 @@ def test_select_finds_the_truth_and_drops_a_factor_whole(layer, tmp_path):
 def test_the_ceiling_that_prunes_powers_is_above_the_fit(source, model, lam):
     fit = with_response(points(900), source, lam=lam).sar.fit("y ~ x1", model=model, weights=source, variance="local")
     assert loglik_bound(fit._fitted.problem) > fit.loglik + 10
+
+
+def test_the_ladder_is_ranked_alike_one_step_at_a_time_and_all_at_once(layer):
+    stepwise = layer.sar.select("y ~ x1 + x2", powers=None)
+    with ThreadPoolExecutor(2) as pool:
+        together = layer.sar.select("y ~ x1 + x2", powers=None, executor=pool)
+    assert stepwise.table.equals(together.table)
+    assert stepwise.steps.equals(together.steps)
+    assert stepwise.table["weights"].nunique() >= 5
+    assert stepwise.best.bic == stepwise.table["bic"].min() == stepwise.table["bic"].iloc[0]
 
 
 def test_the_intercept_is_never_dropped(layer):
