@@ -39,8 +39,8 @@ class Pencil:
         rows, columns = entry_rows(pattern), pattern.indices
         self._entries = np.array([np.ravel(term[rows, columns]) for term in terms])
         self._diagonal = np.flatnonzero(rows == columns)
-        band = _Band(pattern, xy) if n <= _WIDEST_BAND**2 else None  # beyond, only a strip has so narrow a band
-        self._plan: _Band | Fronts = band if band and band.width <= _WIDEST_BAND else Fronts(pattern, xy)
+        band = Band(pattern, xy) if n <= _WIDEST_BAND**2 else None  # beyond, only a strip has so narrow a band
+        self._plan: Band | Fronts = band if band and band.width <= _WIDEST_BAND else Fronts(pattern, xy)
         self.order, self.bytes = self._plan.order, self._plan.bytes
 
     def __call__(self, coefficients: Array, diagonal: Array | None = None) -> Root:
@@ -51,7 +51,7 @@ class Pencil:
         return self._plan.factorise(values)
 
 
-class _Band:
+class Band:
     """In Cuthill-McKee order, the entries of a small map lie in a narrow band about the diagonal."""
 
     def __init__(self, pattern: Sparse, xy: Array | None) -> None:
@@ -76,7 +76,7 @@ class _Band:
 
 
 class _BandRoot:
-    def __init__(self, plan: _Band, values: Array, band: Array) -> None:
+    def __init__(self, plan: Band, values: Array, band: Array) -> None:
         self._band, failed = scipy.linalg.lapack.dpbtrf(band, lower=1, overwrite_ab=1)
         if failed:
             raise np.linalg.LinAlgError("The matrix is not positive definite.")

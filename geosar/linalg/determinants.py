@@ -11,12 +11,14 @@ import scipy
 from ..arrays import Array, Sparse, entry_rows, identity, permuted, same_pattern, with_entries
 from ..running import memory
 from ..running.threads import map_on_threads, single_threaded_blas
+from .cholesky import Band
 from .factor import Factoriser, cholmod_serves
 from .fronts import Fronts
 from .ordering import dissect
 
 # SuperLU, on two threads, is the quicker where factors are thin: on small maps, and with few links.
 _SMALL, _LARGE_COMPONENT, _HUGE = 4000, 10_000, 300_000
+_NARROW = 100  # LAPACK's band routines beat both on a large map of small pieces, whose band is narrower than this
 _FEW_SYMMETRIC_LINKS, _FEW_DIRECTED_LINKS = 7, 9  # for each place
 
 
@@ -35,8 +37,13 @@ def determinants(
     """The plan of those that it is `like` serves again, if the two matrices store the same entries."""
     if isinstance(like, _ByFronts) and like.fronts.symmetric == symmetric and same_pattern(like.matrix, matrix):
         return _ByFronts(matrix, xy, symmetric, like.fronts)
-    by_fronts = not cholmod_serves(matrix.shape[0], symmetric=symmetric) and _has_thick_factors(matrix, symmetric)
-    return (_ByFronts if by_fronts else _ByFactoriser)(matrix, xy, symmetric)
+    if cholmod_serves(matrix.shape[0], symmetric=symmetric):
+        return _ByFactoriser(matrix, xy, symmetric)
+    if _has_thick_factors(matrix, symmetric):
+        return _ByFronts(matrix, xy, symmetric)
+    if symmetric and matrix.shape[0] >= _LARGE_COMPONENT and (banded := _ByBand(matrix)).width <= _NARROW:
+        return banded
+    return _ByFactoriser(matrix, xy, symmetric)
 
 
 def _has_thick_factors(matrix: Sparse, symmetric: bool) -> bool:
@@ -59,6 +66,26 @@ class _ByFronts:
 
     def __call__(self, lams: list[float]) -> list[float]:
         return [self.fronts.log_determinant(self._filter(lam).data, signed=False) for lam in lams]
+
+
+class _ByBand:
+    def __init__(self, matrix: Sparse) -> None:
+        self._matrix, self._filter = matrix, _Filter(matrix)
+        self._band = Band(self._filter.pattern, None)
+        self.width = self._band.width
+
+    def arranged(self) -> Sparse:
+        return permuted(self._matrix, self._band.order)
+
+    def __call__(self, lams: list[float]) -> list[float]:
+        def value(lam: float) -> float:
+            try:
+                return 2 * self._band.factorise(self._filter(lam).data).log_determinant
+            except np.linalg.LinAlgError:
+                return -np.inf
+
+        with single_threaded_blas():
+            return map_on_threads(value, lams, 1)
 
 
 class _ByFactoriser:

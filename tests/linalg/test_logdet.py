@@ -14,6 +14,7 @@ from scipy.sparse.linalg import splu
 import geosar
 from geosar.arrays import csr, identity
 from geosar.linalg import factor, logdet, series
+from geosar.linalg.determinants import determinants
 from geosar.linalg.factor import Factoriser, log_determinant
 from geosar.linalg.ordering import dissect
 from geosar.linalg.solving import solve
@@ -156,6 +157,18 @@ def test_traces_found_in_parts_equal_the_dense_ones(symmetric, monkeypatch):
     W = csr(points(300).sar.weights("knn", symmetric=symmetric, decay="inverse", standardize=False).sparse)
     expected = [np.trace(np.linalg.matrix_power(W.toarray(), k)) for k in range(5)]
     assert_allclose(series.lowest_traces(W, symmetric), expected, rtol=1e-12)
+
+
+def test_a_map_of_many_small_pieces_has_the_sum_of_their_determinants(monkeypatch):
+    monkeypatch.setenv("GEOSAR_CHOLMOD", "0")
+    piece = csr(grid(20).sar.weights("rook", standardize=False).sparse)
+    order = np.random.default_rng(0).permutation(12_000)
+    found = determinants(csr(csr(sp.block_diag([piece] * 30))[order][:, order]), None, symmetric=True)
+    eigenvalues = np.linalg.eigvalsh(piece.toarray())
+    assert found.width < 100
+    assert found([-0.1, 0.12]) == pytest.approx([30 * np.log1p(-lam * eigenvalues).sum() for lam in (-0.1, 0.12)])
+    assert found([0.3]) == [-np.inf]
+    assert found.arranged().nnz == 30 * piece.nnz
 
 
 def test_a_plan_is_borrowed_only_for_the_same_links():
